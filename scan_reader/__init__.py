@@ -1,0 +1,1 @@
+"""Scan in, finding out. Knows neither the G-code nor the simulator."""

@@ -1,0 +1,1 @@
+"""G-code in, tagged G-code out."""
