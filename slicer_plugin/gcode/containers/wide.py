@@ -1,0 +1,34 @@
+"""G-code saved as UTF-16 or UTF-32, as Notepad and PowerShell can. It is written back the same way."""
+
+import codecs
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import BinaryIO
+
+from profiles.text import SNIFF_BYTES, wide_codec
+from slicer_plugin.gcode.containers.job import Job, Plate
+from slicer_plugin.gcode.containers.limits import damaged, pieces, spool
+
+
+def unpack(file: BinaryIO, stack: ExitStack) -> Job:
+    head = file.read(SNIFF_BYTES)
+    codec = str(wide_codec(head))
+    kind = f"{codec[:6].upper()} text"
+    mark = "\ufeff".encode(codec) if head.startswith("\ufeff".encode(codec)) else b""
+    file.seek(len(mark))
+    try:
+        text = spool(_recode(file, codec, "utf-8"), file, stack)
+    except UnicodeDecodeError as error:
+        raise damaged(kind, error.reason) from None
+
+    def pack(texts: Sequence[BinaryIO], out: BinaryIO) -> None:
+        out.write(mark)
+        out.writelines(_recode(texts[0], "utf-8", codec))
+
+    job = Job(kind, ".gcode", file, [Plate(1, text)], pack)
+    job.warnings.append(f"the file is {kind}, which printers do not read: save it as UTF-8 before printing")
+    return job
+
+
+def _recode(file: BinaryIO, old: str, new: str) -> Iterator[bytes]:
+    return (text.encode(new) for text in codecs.iterdecode(pieces(file), old))
