@@ -1,0 +1,1 @@
+"""G-code as arrays: reading, classifying, timing and rewriting moves, a bounded piece at a time."""

@@ -1,0 +1,137 @@
+"""What a line that is not a move does to the machine's state, or says about the moves after it."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+from slicer_plugin.gcode.features import FEATURE_BY_NAME, Feature
+
+Effects = tuple[tuple[str, Any], ...]
+"""Pairs of a state's name and its new value."""
+
+FENCE: Effects = (("fence", True),)
+"""The command may use the E position or the feed rate, so both must be the original's when it runs."""
+
+LOST: Effects = (*FENCE, ("lost", True))
+"""It may also move the head to somewhere the file does not state."""
+
+_HARMLESS = frozenset(
+    "G4 G21 M73 M74 M104 M106 M107 M109 M117 M118 M140 M141 M142 M190 M220 M221 M400 M572 M900 "
+    "SET_PRESSURE_ADVANCE SET_PRINT_STATS_INFO SET_FAN_SPEED EXCLUDE_OBJECT_DEFINE".split()
+)
+_STAYS_IN_PLACE = frozenset(("G10", "G11", "G22", "G23", "M624", "M625"))
+_MODES = frozenset(("G90", "G91", "M82", "M83"))
+_SETTINGS = {
+    "M201": {"X": "max_accel_mm_s2", "Z": "max_z_accel_mm_s2"},
+    "M203": {"X": "max_speed_mm_s", "Z": "max_z_speed_mm_s"},
+    "M204": {"S": "print_accel travel_accel", "P": "print_accel", "T": "travel_accel"},
+    "M205": {"X": "corner", "E": "extruder_step_mm_s", "J": "junction_deviation_mm"},
+    "SET_VELOCITY_LIMIT": {"ACCEL": "print_accel travel_accel", "SQUARE_CORNER_VELOCITY": "corner"},
+}
+_MARLIN_ONLY = frozenset(("M201", "M203", "M205"))
+_SANE_SETTING = (1e-3, 1e7)
+_SANE_HEIGHT_MM = (0.01, 5.0)
+_MAX_TOOL = 254  # Bambu's T255 and T1000 select no tool
+_MAX_LABEL_CHARS = 200
+_NUMBER = r"[-+]?(?:\d{1,12}\.?\d*|\.\d+)"
+
+
+def _object(label: str | None) -> Effects:
+    return (*FENCE, ("label", label and label.strip(" '\"")[:_MAX_LABEL_CHARS]))
+
+
+def _feature(name: str) -> Effects:
+    return (("feature", FEATURE_BY_NAME.get(name.strip(), Feature.OTHER)),)
+
+
+def _comment(text: str) -> Effects:
+    lower = text.lower()
+    key, colon, value = lower.partition(":")
+    if colon and key in ("type", "feature"):
+        return _feature(value)
+    if colon and key in ("height", "layer_height") and re.fullmatch(_NUMBER, value.strip(), re.ASCII):
+        low, high = _SANE_HEIGHT_MM
+        return (("height", float(value)),) if low <= float(value) <= high else ()
+    if lower.startswith("feature ") and "=" not in lower:
+        return _feature(lower.removeprefix("feature "))
+    if found := re.match(r"'([^']+ path)',", lower):
+        return _feature(found[1])
+    if lower in ("bridge", "outer perimeter", "inner perimeter", "solid layer"):
+        return _feature(lower)
+    if lower in FEATURE_BY_NAME:  # a label in Simplify3D 3, but in other files anybody's remark
+        return (("bare_feature", FEATURE_BY_NAME[lower]),)
+    if lower in ("flush_start", "flush_end"):
+        return (("flushing", lower == "flush_start"),)
+    if lower.startswith("stop printing object") or lower in ("mesh:nonmesh", "printing_id: -1"):
+        return _object(None)
+    if found := re.match(r"(?:printing object |start printing object, unique label |mesh:)(.+)", text, re.I):
+        return _object(found[1])
+    if colon and key == "printing":
+        return (("object_name", text.partition(":")[2].strip()[:_MAX_LABEL_CHARS]),)
+    if colon and key == "printing_id":
+        return (*FENCE, ("named_number", value.strip()[:_MAX_LABEL_CHARS]))
+    return ()
+
+
+def _numbered_object(arguments: str) -> Effects:
+    """M486: S selects an object by number, and A names the selected one in free text."""
+    found = re.match(r"\s*(?:S\s*(-?\d{1,9}))?\s*(?:A(.*))?", arguments, re.I)
+    number, name = found.groups() if found else (None, None)
+    effects = FENCE
+    if number is not None:
+        effects = _object(None) if int(number) < 0 else (*FENCE, ("number", str(int(number))))
+    return (*effects, ("number_name", name.strip(" '\"")[:_MAX_LABEL_CHARS])) if name else effects
+
+
+def _command(text: str, firmware: str) -> Effects:
+    found = re.match(r"([GMT])0*(\d{1,9}(?:\.\d+)?)|\w+", text, re.I | re.ASCII)
+    if not found:
+        return () if text == "%" else LOST
+    name = (found[1] + found[2] if found[1] else found[0]).upper()
+    arguments = text[found.end() :]
+    if name in _HARMLESS or (name in _MARLIN_ONLY and firmware == "klipper"):
+        return ()
+    words = {
+        k: float(v) for k, v in re.findall(rf"([A-Z_]{{1,32}})=?({_NUMBER})", arguments.upper(), re.ASCII)
+    }
+    if name in _SETTINGS:
+        if name == "M203" and firmware == "reprap":  # in mm/min there, but in mm/s on Prusa's 8-bit boards
+            return ()
+        low, high = _SANE_SETTING
+        given = [
+            (states, words[key])
+            for key, states in _SETTINGS[name].items()
+            if low <= words.get(key, 0) <= high
+        ]
+        return tuple((state, value) for states, value in given for state in states.split())
+    if name in _MODES:
+        return (*FENCE, ("mode", name))
+    if name in ("G17", "G18", "G19"):
+        return (("xy_plane", name == "G17"),)
+    if name == "G20":
+        return (("inches", True),)
+    if name == "M200":
+        return (*FENCE, ("volumetric", words.get("S", words.get("D", 0)) > 0 and words.get("D") != 0))
+    if name == "M486":
+        return _numbered_object(arguments)
+    if name == "EXCLUDE_OBJECT_START":
+        return _object(arguments.partition("=")[2])
+    if name == "EXCLUDE_OBJECT_END":
+        return _object(None)
+    if name[0] == "T" and name[1:].isdigit() and found[1] and int(name[1:]) <= _MAX_TOOL:
+        return (*LOST, ("tool", int(name[1:])))
+    return FENCE if name in _STAYS_IN_PLACE else LOST
+
+
+@lru_cache(maxsize=4096)
+def interpret(line: bytes, firmware: str) -> Effects:
+    """The effects of one line, given from its first character on. Files repeat a few such lines very often."""
+    try:
+        text = line.decode()
+    except UnicodeDecodeError:
+        text = line.decode("latin-1")
+    code, _, comment = text.partition(";")
+    code = re.sub(r"\*\d+$", "", code.strip())
+    if code.startswith("("):
+        code = code.partition(")")[2].strip()
+    return _command(code, firmware) if code else _comment(comment.strip())

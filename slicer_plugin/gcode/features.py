@@ -1,0 +1,66 @@
+"""What a move prints, and the names that slicers give it."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Feature(IntEnum):
+    UNKNOWN = 0  # the file does not say; `survey` decides from the geometry
+    OUTER_WALL = 1
+    INNER_WALL = 2
+    SPARSE_INFILL = 3
+    SOLID_INFILL = 4
+    SKIN = 5  # solid, but the file does not say whether it shows; `survey` decides
+    TOP = 6
+    BOTTOM = 7
+    BRIDGE = 8  # and overhangs
+    GAP_FILL = 9
+    IRONING = 10
+    SUPPORT = 11
+    SKIRT = 12
+    TOWER = 13
+    CUSTOM = 14
+    OTHER = 15
+
+
+PART = tuple(feature for feature in Feature if feature <= Feature.IRONING)
+"""Plastic that stays in the finished part, or may."""
+
+_NAMES = {
+    Feature.OUTER_WALL: "external perimeter, outer wall, wall-outer, outer perimeter, perimeter path",
+    Feature.INNER_WALL: "perimeter, internal perimeter, inner wall, wall-inner, inner perimeter, loop path",
+    Feature.SPARSE_INFILL: (
+        "internal infill, sparse infill, fill, infill, sparse infill path, stacked sparse infill path"
+    ),
+    Feature.SOLID_INFILL: "solid infill, internal solid infill",
+    Feature.SKIN: "skin, solid layer, solid-fill, solid path",
+    Feature.TOP: "top solid infill, top surface, top-surface",
+    Feature.BOTTOM: "bottom surface, bottom-surface",
+    Feature.BRIDGE: (
+        "bridge, bridge infill, internal bridge, internal bridge infill, overhang perimeter, overhang wall, "
+        "floating vertical shell"
+    ),
+    Feature.GAP_FILL: (
+        "gap fill, gap infill, gap-fill, thin wall, internal single extrusion, external single extrusion, "
+        "crown path"
+    ),
+    Feature.IRONING: "ironing, travel/ironing path",
+    Feature.SUPPORT: (
+        "support, support material, support material interface, support interface, support-interface, "
+        "support transition, dense support, raft, raft path, support path, support interface path"
+    ),
+    Feature.SKIRT: "skirt, brim, skirt/brim, skirt path, ooze shield",
+    Feature.TOWER: "wipe tower, prime tower, prime-tower, wipe-tower, prime pillar, prime pillar path",
+    Feature.CUSTOM: "custom",
+}
+FEATURE_BY_NAME = {name: feature for feature, names in _NAMES.items() for name in names.split(", ")}
+"""Lower-case names from PrusaSlicer, SuperSlicer, Orca, Bambu, Cura, ideaMaker, Simplify3D and KISSlicer."""
+
+
+def is_any(feature: NDArray[np.uint8], *wanted: Feature) -> NDArray[np.bool_]:
+    """Which entries are one of `wanted`. Several times faster than np.isin."""
+    table = np.zeros(len(Feature), dtype=bool)
+    table[list(wanted)] = True
+    return table.take(feature)

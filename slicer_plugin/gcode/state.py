@@ -1,0 +1,129 @@
+"""The machine's modal state, followed through the lines between the moves."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from codec.errors import InputError
+from slicer_plugin.gcode.dialect import Dialect
+from slicer_plugin.gcode.directives import interpret
+from slicer_plugin.gcode.features import Feature
+from slicer_plugin.gcode.text import E, Floats, Index, Lines, Mask, X, starts_with
+
+_MEANINGFUL_BYTES = 300  # of a line: enough for any label, and it keeps thumbnails out of the cache
+_FREQUENT_AND_IDLE = (b";WI", b"; LINE_W", b"; WIPE_")
+_LIMITS = (
+    "max_accel_mm_s2", "max_z_accel_mm_s2", "max_speed_mm_s", "max_z_speed_mm_s", "extruder_step_mm_s",
+    "junction_deviation_mm",
+)  # fmt: skip
+_MIN_VOTES = 12
+_RISING_SHARE_IF_ABSOLUTE = 0.9
+
+
+class ModalState:
+    """Call `advance` with each chunk, then ask for the state at each of its rows."""
+
+    def __init__(self, dialect: Dialect) -> None:
+        self.dialect = dialect
+        self.labels: list[str] = []
+        self.stated: dict[str, float] = {}
+        self.names_features = False
+        self._now: dict[str, Any] = {"volumetric": dialect.volumetric}
+        self._events: dict[str, list[tuple[int, Any]]] = {}
+        self._rows = 0
+        self._label_index: dict[str, int] = {}
+        self._numbered_names: dict[str, str] = {}
+        self._object_number = self._object_name = ""
+        self._e_command = self._last_mode = ""
+        self._g91 = False
+        self._seen_relative: bool | None = None
+
+    def advance(self, text: bytes, lines: Lines) -> None:
+        """Interprets the chunk's other lines. An event is filed under the first row that it acts on."""
+        other = np.ones(lines.head.size, dtype=bool)
+        other[lines.row_line] = False
+        at = np.flatnonzero(other)
+        for prefix in _FREQUENT_AND_IDLE:
+            at = at[~starts_with(lines.buffer, lines.head[at], prefix)]
+        heads = lines.head[at]
+        ends = np.minimum(lines.start[at + 1], heads + _MEANINGFUL_BYTES)
+        rows = np.searchsorted(lines.row_line, at)
+        events: dict[str, list[tuple[int, Any]]] = defaultdict(list)
+        firmware = self.dialect.firmware
+        for row, head, end in zip(rows.tolist(), heads.tolist(), ends.tolist(), strict=True):
+            for state, value in interpret(text[head:end], firmware):
+                if state in self._TRANSLATED:
+                    state, value = self._translate(state, value)
+                events[state].append((row, value))
+        if "inches" in events:
+            raise InputError("the file is in inches (G20): slice it in millimetres")
+        self.stated = self.stated | {name: events[name][-1][1] for name in _LIMITS if name in events}
+        self.names_features |= any(Feature.UNKNOWN < f < Feature.SUPPORT for _, f in events["feature"])
+        self._events, self._rows = events, lines.row_line.size
+
+    _TRANSLATED = frozenset(("label", "number", "number_name", "named_number", "object_name", "bare_feature"))
+
+    def _translate(self, state: str, value: Any) -> tuple[str, Any]:
+        """Turns each slicer's way of naming an object into an index into `labels`."""
+        if state == "bare_feature":
+            return ("feature" if self.dialect.slicer == "Simplify3D" else state), value
+        if state == "object_name":
+            self._object_name = value
+            return state, value
+        if state == "number_name":
+            self._numbered_names[self._object_number] = value
+        elif state == "number":
+            self._object_number = value
+        elif state == "named_number":
+            self._object_number, self._numbered_names[value] = value, self._object_name
+        if state != "label":
+            value = f"{self._numbered_names.get(self._object_number, 'object')} #{self._object_number}"
+        if value and value not in self._label_index:
+            self._label_index[value] = len(self.labels)
+            self.labels.append(value)
+        return "label", self._label_index.get(value, -1)
+
+    def column(self, state: str, initial: Any, dtype: DTypeLike, rows: Index) -> NDArray[Any]:
+        """A state's value at the sorted `rows`. Ask once for each chunk."""
+        events = self._events.get(state, [])
+        values = [self._now.get(state, initial), *(value for _, value in events)]
+        self._now[state] = values[-1]
+        begins = np.searchsorted(rows, [row for row, _ in events])
+        return np.repeat(np.array(values, dtype=dtype), np.diff(begins, prepend=0, append=rows.size))
+
+    def flags(self, state: str) -> Mask:
+        """(rows + 1,) whether the event came just before each row, or after the last."""
+        found = np.zeros(self._rows + 1, dtype=bool)
+        found[[row for row, _ in self._events.get(state, [])]] = True
+        return found
+
+    def modes(self, words: Floats) -> tuple[Mask, Mask]:
+        """Whether X Y Z, and whether E, are relative at each row."""
+        relative_xyz, relative_e = np.zeros((2, self._rows), dtype=bool)
+        begin = 0
+        for end, command in [*self._events.get("mode", []), (self._rows, "")]:
+            relative_xyz[begin:end] = self._g91
+            relative_e[begin:end] = self._e_is_relative(words[:, begin:end])
+            if command:
+                self._last_mode, self._seen_relative = command, None
+                self._g91 = command == "G91" or (self._g91 and command != "G90")
+                self._e_command = command if command[0] == "M" else self._e_command
+            begin = end
+        return relative_xyz, relative_e
+
+    def _e_is_relative(self, words: Floats) -> bool:
+        """Firmwares disagree on what G90 and G91 do to E, and a header often names the wrong one.
+
+        Where they disagree, or the file never sets the mode, the numbers decide: absolute E keeps rising.
+        """
+        m83 = self._e_command == "M83"
+        rules = {"marlin": self._last_mode in ("M83", "G91"), "klipper": m83 or self._g91, "reprap": m83}
+        if self._e_command and len(set(rules.values())) == 1:
+            return m83
+        if self._seen_relative is None:
+            e = words[E, (words[E] > 0) & ~np.isnan(words[X])]
+            if e.size > _MIN_VOTES:
+                self._seen_relative = bool(np.mean(np.diff(e) > 0) < _RISING_SHARE_IF_ABSOLUTE)
+        return rules[self.dialect.firmware] if self._seen_relative is None else self._seen_relative
