@@ -1,0 +1,114 @@
+"""Turns the cells of one face, or of several layers together, into a reading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.check import Checker, IdCode
+from scan_reader.image.cells import Cells
+from scan_reader.matching import Pilot, better, pilots
+from scan_reader.reading import CellGrid, Reading, Verdict
+
+_MIN_DECODED_SIGMA = 4.5
+"""Chance gives about 4. Cells that match the pilot worse than this are too few or poor to decode alone."""
+_MIN_POOLED_SIGMA = 3.5
+_RIVAL_SHARE = 0.75
+"""The paper's codes have nearly symmetric known cells, so every turn that matches this well is decoded."""
+_LIST_LENGTH = 300
+_MAX_LISTED_MESSAGES = 18_000
+"""Past this only best guesses are checked, which keeps the bound on a false match under 10⁻¹⁰ a key."""
+_MAX_POOLED = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """Cells turned to match a pilot at `shift`. `source` says which image they are from."""
+
+    pilot: Pilot
+    soft: NDArray[np.floating]
+    shift: int
+    sigma: float
+    to_scan: NDArray[np.floating]
+    source: int
+
+
+class Evidence:
+    """Reads grids of cells one by one, and remembers the best of each source for `pooled`."""
+
+    def __init__(self, codes: Sequence[IdCode], checker: Checker) -> None:
+        self.nothing = Reading(Verdict.NOTHING, "orientation", codes[0].code.name)
+        self._pilots = pilots(codes, hatch=True)
+        self._checker = checker
+        self._last_listed = checker.checks + _MAX_LISTED_MESSAGES * len(checker.keys)
+        self._best: dict[tuple[Pilot, int], Sighting] = {}
+
+    def read(self, cells: Cells, source: int = 0, to_scan: NDArray[np.floating] | None = None) -> Reading:
+        """`to_scan`, (4, 4), takes the image's (column, row, 0, 1) into the volume that it was cut from."""
+        placed = np.eye(4)
+        placed[np.ix_((0, 1, 3), (0, 1, 3))] = cells.to_image
+        placed[2, 2] = 0
+        if to_scan is not None:
+            placed = to_scan @ placed
+        reading = self.nothing
+        for sighting in self._sightings(cells.soft[:, :, None], placed, source):
+            key = (sighting.pilot, source)
+            self._best[key] = max(self._best.get(key, sighting), sighting, key=lambda s: s.sigma)
+            if sighting.sigma < _MIN_DECODED_SIGMA:
+                reading = better(reading, replace(self.nothing, pilot_sigma=sighting.sigma))
+                continue
+            reading = better(reading, self._decode(sighting))
+            if reading.match:
+                break
+        return reading
+
+    def pooled(self) -> tuple[int, Reading] | None:
+        """An ID from the sources' cells summed by colour, with the source whose grid it shows.
+
+        Each source was turned and shifted to suit the pilot, so the sum matches it even by chance. Only the
+        check value can vouch for a sum, and the sigma reported is that of one source.
+        """
+        for pilot in self._pilots:
+            sightings = [s for s in self._best.values() if s.pilot is pilot and s.sigma > _MIN_POOLED_SIGMA]
+            sightings.sort(key=lambda s: -s.sigma)
+            shape = (*pilot.known.values.shape, 1, 1)[:3]
+            colours = pilot.known.index(*np.indices(shape, sparse=True))
+            sums = np.cumsum(
+                [pilot.known.fold(s.soft, s.shift).ravel() for s in sightings[:_MAX_POOLED]], axis=0
+            )
+            for summed in sums[1:]:
+                reading = self._decode(replace(sightings[0], soft=summed[colours], shift=0))
+                if reading.match:
+                    return sightings[0].source, self._shown_on(sightings[0], reading)
+        return None
+
+    def _sightings(self, soft: NDArray[np.floating], to_scan: NDArray, source: int) -> list[Sighting]:
+        found = []
+        for pilot in self._pilots:
+            (sigmas,), (shifts,) = pilot.score(soft[None])
+            for symmetry in np.flatnonzero(sigmas >= _RIVAL_SHARE * sigmas.max()):
+                turned, back = pilot.turn(soft, int(symmetry))
+                shift, sigma = int(shifts[symmetry]), float(sigmas[symmetry])
+                found.append(Sighting(pilot, turned, shift, sigma, to_scan @ back, source))
+        return sorted(found, key=lambda s: -s.sigma)
+
+    def _decode(self, sighting: Sighting) -> Reading:
+        limit = _LIST_LENGTH if self._checker.checks < self._last_listed else 1
+        return sighting.pilot.read(sighting.soft, sighting.shift, sighting.to_scan, self._checker, limit)
+
+    def _shown_on(self, sighting: Sighting, reading: Reading) -> Reading:
+        assert reading.match
+        tag_id, key = reading.match.tag_id, self._checker.keys[reading.match.key_index]
+        code = next(code for code in sighting.pilot.codes if code.id_bits == 8 * len(tag_id))
+        chips = code.tile(tag_id, key).chips(
+            *np.indices(sighting.soft.shape, sparse=True), shift=sighting.shift
+        )
+        return replace(
+            reading, pilot_sigma=sighting.sigma, grid=CellGrid(sighting.soft, chips, sighting.to_scan)
+        )
+
+
+def is_final(reading: Reading) -> bool:
+    """Whether another look at the same face could tell no more."""
+    return reading.match is not None or reading.other_key

@@ -1,0 +1,153 @@
+"""Follows a set of strokes outward from a seed, and so finds the face's extent and its perspective.
+
+All strokes of one direction lie on one grating, whichever cells they are in. Counting its lines gives a
+coordinate u that is exact across the face, and the other direction gives v. Both are in stroke spacings.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from scan_reader.image.levels import Grey, Level, Matrix, project
+from scan_reader.image.seeds import Seed
+
+SAMPLES_PER_STROKE = 4
+BLOCK_STROKES = 2
+"""A face's maps have one value for each square of this side."""
+
+U_WAVE, V_WAVE = (1.0, 0.0), (0.0, 1.0)
+_QUIET_WAVES = ((0.87, 0.5), (-0.5, 0.87))
+"""As fine as the strokes, but in directions where a tag has little: they measure the noise."""
+
+_REACHES = (12, 18, 26, 40, 60, 90, 136, 200, 260)
+"""Each fit is good for half as far again. The last is 12 cm with a 0.4 mm nozzle."""
+_MARGIN_STROKES = 24
+_PHASE_BLOCKS = 1.5
+_EXTENT_BLOCKS = 2.5
+_MIN_POWER_RATIO = 6.0
+"""Noise alone passes this in one place of 400."""
+_MIN_GROWTH = 1.03
+_MIN_AREA_STROKES = 20**2
+_FIT_ROUNDS = 3
+_PERSPECTIVE_PER_STROKE = 0.003
+"""How fast the scale may change: about that of a 45° view from 10 cm."""
+_PHASE_NOISE_CYCLES = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """to_image : (3, 3), from (u, v, 1) to the full image's (column, row, 1)
+    points : (n, 2), the (u, v) of the blocks in which strokes were seen
+    """
+
+    level: Level
+    to_image: Matrix
+    points: NDArray[np.floating]
+
+    def moved(self, to_new: Matrix) -> "Face":
+        """The same face in other coordinates."""
+        to_image = self.to_image @ np.linalg.inv(to_new)
+        return Face(self.level, to_image / to_image[2, 2], np.stack(project(to_new, *self.points.T), axis=1))
+
+    def window(self, margin: float, reach: float = np.inf) -> "Window":
+        """The box that holds the face, with a margin, but no further than `reach` from the origin."""
+        low = np.maximum(self.points.min(axis=0) - margin, -reach)
+        high = np.minimum(self.points.max(axis=0) + margin, reach)
+        return Window(self, low, np.ceil((high - low) / BLOCK_STROKES).astype(int))
+
+
+class Window:
+    """A box of a face seen square on. Arrays are indexed [u, v]; `u` and `v` are the blocks' centres."""
+
+    def __init__(self, face: Face, low: NDArray[np.floating], blocks: NDArray[np.integer]) -> None:
+        self.low = low
+        self.u, self.v = (a + BLOCK_STROKES * (np.arange(n) + 0.5) for a, n in zip(low, blocks, strict=True))
+        self.fine = [
+            a + (np.arange(n * BLOCK_STROKES * SAMPLES_PER_STROKE) + 0.5) / SAMPLES_PER_STROKE
+            for a, n in zip(low, blocks, strict=True)
+        ]
+        self.texture: Grey = face.level.sample(face.to_image, *self.fine)
+
+    def wave(self, wave: tuple[float, float]) -> NDArray[np.complexfloating]:
+        """The amplitude and phase of one grating in each block."""
+        return demodulate(self.texture, self.fine, wave, BLOCK_STROKES * SAMPLES_PER_STROKE)
+
+    def mask(self, points: NDArray[np.floating]) -> NDArray[np.floating]:
+        """About 1 in the blocks that hold points, fading to 0 outside."""
+        edges = [np.append(c, c[-1] + BLOCK_STROKES) - BLOCK_STROKES / 2 for c in (self.u, self.v)]
+        return smooth(np.histogram2d(*points.T, bins=edges)[0], 1)
+
+
+def demodulate(
+    texture: Grey, axes: list[NDArray[np.floating]], wave: tuple[float, float], block: int
+) -> NDArray[np.complexfloating]:
+    """The mean of texture × exp(−2πi wave · x) over squares of `block` samples. `axes` give x."""
+    first, second = (
+        (np.exp(-2j * np.pi * k * x) / block).astype(np.complex64).reshape(-1, block)
+        for k, x in zip(wave, axes, strict=True)
+    )
+    rows = texture.reshape(len(first), block, -1)
+    summed = first.real[:, None] @ rows + 1j * (first.imag[:, None] @ rows)
+    return (summed.reshape(len(first), -1, block) * second).sum(axis=2)
+
+
+def smooth(values: NDArray[np.inexact], sigma: float) -> NDArray[np.inexact]:
+    """A Gaussian blur over the last two axes, with nothing beyond the edges."""
+    return ndimage.gaussian_filter(values, sigma, mode="constant", truncate=3, axes=(-2, -1))
+
+
+def follow(seed: Seed) -> Face | None:
+    """The face that a seed's lines belong to, if they keep in step far enough to be a tag's.
+
+    Only u is exact as yet. It fixes the perspective, which leaves v wrong by a stretch and a shear.
+    """
+    (a, b), (column, row) = seed.wave / (seed.wave @ seed.wave), seed.place
+    face = Face(seed.level, np.array([[a, -b, column], [b, a, row], [0, 0, 1]]), np.zeros((1, 2)))
+    for reach in _REACHES:
+        area = len(face.points)
+        face = fit(face, face.window(max(_MARGIN_STROKES, reach / 3), reach), [U_WAVE])
+        if len(face.points) < _MIN_GROWTH * area:
+            break
+    return face if len(face.points) * BLOCK_STROKES**2 >= _MIN_AREA_STROKES else None
+
+
+def fit(face: Face, window: Window, waves: list[tuple[float, float]]) -> Face:
+    """Corrects the homography until the gratings keep one phase throughout, and finds where they show.
+
+    waves : [U_WAVE] or [U_WAVE, V_WAVE]
+    """
+    u, v = np.meshgrid(window.u, window.v, indexing="ij")
+    gratings = np.array([window.wave(wave) for wave in waves])
+    quiet = np.mean([np.abs(smooth(window.wave(wave), 1)) ** 2 for wave in _QUIET_WAVES], axis=0)
+    noise = smooth(quiet, _EXTENT_BLOCKS) / _EXTENT_BLOCKS**2
+    noise += 0.1 * noise.mean() + 1e-12
+    change = np.eye(3)
+    for done in range(_FIT_ROUNDS + 1):
+        place = np.array(project(change, u, v))
+        residual = gratings * np.exp(-2j * np.pi * (place - [u, v])[: len(waves)]).astype(np.complex64)
+        power_ratio = np.abs(smooth(residual, _EXTENT_BLOCKS)) ** 2 / noise
+        seen = power_ratio.sum(axis=0) > _MIN_POWER_RATIO + 2 * (len(waves) - 1)
+        if done == _FIT_ROUNDS or not seen.any():
+            break
+        change = _correction(smooth(residual, _PHASE_BLOCKS)[:, seen], place[:, seen]) @ change
+    return Face(face.level, face.to_image, np.stack([u[seen], v[seen]], axis=1)).moved(change)
+
+
+def _correction(phasors: NDArray[np.complexfloating], place: NDArray[np.floating]) -> Matrix:
+    """One Gauss-Newton step. phasors : (gratings, n), at place : (2, n)."""
+    point = np.array([*place, np.ones(place.shape[1])])
+    normal, pull = np.zeros((8, 8)), np.zeros(8)
+    offsets = np.angle(phasors.sum(axis=1))
+    for axis, phasor in enumerate(phasors * np.exp(-1j * offsets)[:, None]):
+        slopes = np.zeros((8, place.shape[1]))
+        slopes[3 * axis : 3 * axis + 3] = point
+        slopes[6:] = -place[axis] * place
+        # A phase near half a turn could be out either way, so it counts for little.
+        weight = np.abs(phasor) * (np.abs(phasor) + phasor.real) / np.mean(np.abs(phasors) ** 2)
+        normal += slopes * weight @ slopes.T
+        pull += slopes @ (weight * np.angle(phasor) / (2 * np.pi))
+    stiffness = [1e-6] * 6 + [(_PHASE_NOISE_CYCLES / _PERSPECTIVE_PER_STROKE) ** 2] * 2
+    step = np.linalg.solve(normal + np.diag(stiffness), pull)
+    return np.eye(3) + np.append(step, 0).reshape(3, 3)

@@ -1,0 +1,107 @@
+"""Reads the tagged faces in one image, or in a series of images of one piece."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from codec.check import Checker, IdCode
+from scan_reader.image.evidence import Evidence, is_final
+from scan_reader.image.search import Search
+from scan_reader.matching import better
+from scan_reader.reading import CellGrid, Reading
+
+Progress = Callable[[str, float], None]
+
+_STAGE = "looking for hatch"
+_SAME_FACE_SHARE = 0.25
+_SERIES_TRIES = 5
+"""Most images of a series show ordinary layers, so each gets a shorter search."""
+
+
+def read_image(
+    grey: NDArray[np.number],
+    pixel_mm: float | None,
+    codes: Sequence[IdCode],
+    checker: Checker,
+    progress: Progress | None = None,
+) -> Reading:
+    """The first ID in an image, or else the most that can be said of it.
+
+    grey : (rows, columns), any real type, range and polarity
+    pixel_mm : only a hint; it may be absent or wrong
+    """
+    evidence = Evidence(codes, checker)
+    return _best(_readings(Search(grey, pixel_mm), evidence, progress), evidence)
+
+
+def read_shards(
+    grey: NDArray[np.number],
+    pixel_mm: float | None,
+    codes: Sequence[IdCode],
+    checker: Checker,
+    progress: Progress | None = None,
+) -> list[Reading]:
+    """As `read_image`, but one reading for each face that shows a tag, best first. Never empty."""
+    evidence = Evidence(codes, checker)
+    readings = list(_readings(Search(grey, pixel_mm), evidence, progress))
+    faces: list[Reading] = []
+    while readings:
+        best = reduce(better, readings)
+        if best.grid is None:
+            return faces or [best]
+        faces.append(best)
+        readings = [r for r in readings if r.grid is not None and not _overlap(best.grid, r.grid)]
+    return faces or [evidence.nothing]
+
+
+def read_series(
+    images: Iterable[NDArray[np.number]],
+    pixel_mm: float | None,
+    codes: Sequence[IdCode],
+    checker: Checker,
+    progress: Progress | None = None,
+) -> tuple[int, Reading]:
+    """Images of one piece's layers, in any order and not aligned, and the index of the one that the grid is on.
+
+    Each image's pilot tells its own pose and shift, so their cells can be summed when none reads alone.
+    """
+    evidence = Evidence(codes, checker)
+    source, best = 0, evidence.nothing
+    for index, grey in enumerate(images):
+        reading = _best(_readings(Search(grey, pixel_mm, _SERIES_TRIES), evidence, progress, index), evidence)
+        if better(best, reading) is reading:
+            source, best = index, reading
+        if best.match:
+            return source, best
+    return evidence.pooled() or (source, best)
+
+
+def _readings(
+    search: Search, evidence: Evidence, progress: Progress | None, source: int = 0
+) -> Iterator[Reading]:
+    for cells in search.grids(lambda share: progress and progress(_STAGE, share)):
+        reading = evidence.read(cells, source)
+        if is_final(reading):
+            search.claim()
+        yield reading
+
+
+def _best(readings: Iterable[Reading], evidence: Evidence) -> Reading:
+    best = evidence.nothing
+    for reading in readings:
+        best = better(best, reading)
+        if best.match:
+            break
+    return best
+
+
+def _overlap(one: CellGrid, other: CellGrid) -> bool:
+    """Whether many of the other grid's cells lie on cells of the one."""
+    cells = np.argwhere(other.soft[:, :, 0]) + 0.5
+    plane = np.ix_((0, 1, 3), (0, 1, 3))
+    i, j, w = np.linalg.solve(one.to_scan[plane], other.to_scan[plane]) @ np.c_[cells, np.ones(len(cells))].T
+    under = ndimage.map_coordinates(one.soft[:, :, 0] != 0, [i / w - 0.5, j / w - 0.5], order=0)
+    return bool(under.mean() > _SAME_FACE_SHARE)
