@@ -56,9 +56,9 @@ def scan_piece(
     seed: int,
     cm3: float | None = None,
     grams: float | None = None,
-    printer: Printer = Printer(),  # noqa: B008 (frozen)
-    fracture: Fracture = Fracture(),  # noqa: B008
-    scanner: Scanner = Scanner(),  # noqa: B008
+    printer: Printer = Printer(),
+    fracture: Fracture = Fracture(),
+    scanner: Scanner = Scanner(),
     progress: Callable[[str, float], None] = lambda stage, done: None,
 ) -> CtScan:
     """Scan a piece that encloses `cm3` or weighs `grams`, or with neither a whole object.

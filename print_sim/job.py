@@ -45,7 +45,7 @@ class Job:
         return map_body(self.start[laying] - down, self.end[laying] - down, self.volume_mm3[laying])
 
 
-def load_job(gcode: bytes | BinaryIO, gantry: Gantry = Gantry()) -> Job:  # noqa: B008 (frozen)
+def load_job(gcode: bytes | BinaryIO, gantry: Gantry = Gantry()) -> Job:
     """Read plain G-code, as bytes or a seekable stream, and plan its speeds as firmware would."""
     moves = flatten(read_toolpath(io.BytesIO(gcode) if isinstance(gcode, bytes) else gcode))
     part = moves.printing & is_any(moves.feature, *PART)
