@@ -74,11 +74,18 @@ def explain(error: FragmarkError | OSError | MemoryError) -> FragmarkError:
     return InputError(f"{place}{error.strerror or error}: check the path, its permissions and free space")
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    arguments = list(sys.argv[1:] if argv is None else argv)
-    as_json = "--json" in arguments
+def print_outcome(outcome: Outcome, as_json: bool) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file name must not crash a narrow console
+    try:
+        if as_json or outcome.text:
+            print(json.dumps(outcome.facts) if as_json else outcome.text, flush=True)
+    except BrokenPipeError:  # the reader of a pipe, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         outcome = _run(arguments)
     except (FragmarkError, OSError, MemoryError) as caught:
@@ -88,9 +95,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("fragmark: interrupted", file=sys.stderr)
         return INTERRUPTED
-    try:
-        if as_json or outcome.text:
-            print(json.dumps(outcome.facts) if as_json else outcome.text, flush=True)
-    except BrokenPipeError:  # the reader of a pipe, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print_outcome(outcome, "--json" in arguments)
     return outcome.exit_code
