@@ -20,3 +20,8 @@ def home() -> Path:
     if sys.platform == "darwin":
         return Path.home() / "Library" / "Application Support" / "Fragmark"
     return Path.home() / ".local" / "share" / "fragmark"
+
+
+def log_path() -> Path:
+    """The hook's log."""
+    return home() / "hook.log"

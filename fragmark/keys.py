@@ -105,7 +105,7 @@ def _parse(text: str, path: Path) -> bytes:
 
 
 def tagging_key(key_file: KeyFile | None = None) -> Key:
-    """The key named, else the one in the settings, else the home folder's default key, else the public one."""
+    """The key named, else the settings' key, else the home folder's default key, else the public one."""
     if key_file is None:
         key_file = load_settings().key_file
     if key_file is None and os.path.lexists(key_path(DEFAULT_NAME)):

@@ -4,7 +4,9 @@ It uses SQLite's rollback journal and not its write-ahead log, so that it stays 
 copied, and opened from a read-only disk.
 """
 
+import hashlib
 import json
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -71,6 +73,11 @@ def registry_path() -> Path:
     return home() / "registry.sqlite3"
 
 
+def file_sha256(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def record(entries: Sequence[Entry]) -> None:
     """Adds all the entries or none. They are on the disk when this returns."""
     try:
@@ -91,36 +98,32 @@ def record(entries: Sequence[Entry]) -> None:
 
 def lookup(tag_id: str) -> list[Entry]:
     """The entries of an ID in hex, oldest first."""
-    return list(_select("id = ?", tag_id.lower()))
+    return list(search(tag_id=tag_id.lower()))
 
 
-def lookup_file(sha256: str) -> list[Entry]:
-    """The entries of the tagged file that has this hash."""
-    return list(_select("output_sha256 = ?", sha256))
+def search(*, tag_id: str | None = None, output_sha256: str | None = None) -> Iterator[Entry]:
+    """The entries that match all that is given, oldest first.
 
-
-def all_entries() -> Iterator[Entry]:
-    return _select("TRUE")
-
-
-def _select(condition: str, *values: str) -> Iterator[Entry]:
-    """Reads a page at a time, so that a slow consumer never keeps a writer waiting."""
+    Reads a page at a time, so that a slow consumer never keeps a writer waiting.
+    """
     if not registry_path().exists():
         return
-    query = f"SELECT rowid, {_COLUMNS} FROM tags WHERE {condition} AND rowid > ? ORDER BY rowid LIMIT ?"
+    given = {name: value for name, value in (("id", tag_id), ("output_sha256", output_sha256)) if value}
+    conditions = "".join(f"{name} = ? AND " for name in given)
+    query = f"SELECT rowid, {_COLUMNS} FROM tags WHERE {conditions}rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
     with _connect("rw") as database:  # "ro" could not roll back what a killed writer left
         if _version(database) == 0:
             return
         last_row = 0
-        while page := database.execute(query, (*values, last_row, PAGE_ROWS)).fetchall():
+        while page := database.execute(query, (*given.values(), last_row)).fetchall():
             last_row = page[-1][0]
             yield from (Entry._make((*row[1:-1], json.loads(row[-1]))) for row in page)
 
 
 @contextmanager
 def _connect(mode: str) -> Iterator[sqlite3.Connection]:
-    # The "file://" prefix is rebuilt so that a Windows share (//server/...) is not taken for a host name.
-    uri = "file:///" + registry_path().absolute().as_uri().removeprefix("file:").removeprefix("///")
+    # SQLite would take the server of a Windows share for a host name, and refuse it.
+    uri = re.sub("^file://(?!/)", "file:////", registry_path().absolute().as_uri())
     try:
         with closing(
             sqlite3.connect(f"{uri}?mode={mode}", LOCK_WAIT_S, isolation_level=None, uri=True)
@@ -145,8 +148,12 @@ def _version(database: sqlite3.Connection) -> int:
     return version
 
 
+def as_text(value: object) -> str:
+    """Valid Unicode, which a file name need not be, and which SQLite and CSV demand."""
+    return str(value).encode("utf-8", "backslashreplace").decode()
+
+
 def _storable(value: Any) -> Any:
-    """A file name need not be valid Unicode, and SQLite takes nothing else."""
     if isinstance(value, Mapping):
         value = json.dumps(dict(value), ensure_ascii=False)
-    return value.encode("utf-8", "backslashreplace").decode() if isinstance(value, str) else value
+    return as_text(value) if isinstance(value, str) else value

@@ -10,12 +10,14 @@ from fragmark.home import home
 from profiles.text import read_toml
 
 SETTINGS_VERSION = 1
-CHOICES = {
+CHOICES: dict[str, tuple[Any, ...]] = {
     "carrier": ("width", "orientation", "both"),
     "walls": ("inner", "all"),
+    "id_bits": (64, 128),
     "too_small": ("stop", "pass"),
 }
 _TYPES: dict[str, tuple[type, str]] = {
+    "id_bits": (int, "a whole number"),
     "per_object": (bool, "true or false"),
     "register": (bool, "true or false"),
     "fields": (dict, "a table of names and values"),
@@ -23,13 +25,14 @@ _TYPES: dict[str, tuple[type, str]] = {
 
 
 class Settings(NamedTuple):
-    """None leaves the choice to the profile, or for `profile` to the file's header."""
+    """With no `key_file` the default key is used, and with no `profile` the file's header chooses one."""
 
     key_file: str | None = None
     profile: str | None = None
     carrier: str = "width"
     code: str = "mosaic"
-    walls: str | None = None
+    walls: str = "inner"
+    id_bits: int = 64
     per_object: bool = False
     too_small: str = "stop"
     register: bool = True
@@ -52,7 +55,7 @@ def load_settings() -> Settings:
             f"{path} has version {version!r}, and this Fragmark reads {SETTINGS_VERSION}: update Fragmark"
         )
     for name, value in table.items():
-        if problem := _problem(name, value):
+        if problem := setting_problem(name, value):
             raise InputError(f"{path}: {problem}")
     for name in table.keys() & {"key_file", "profile"}:
         beside = path.parent / os.path.expanduser(table[name])
@@ -62,7 +65,8 @@ def load_settings() -> Settings:
     return Settings(**table)
 
 
-def _problem(name: str, value: Any) -> str | None:
+def setting_problem(name: str, value: Any) -> str | None:
+    """What is wrong with a value, if anything."""
     if name not in Settings._fields:
         return f"there is no setting {name!r}: use {', '.join(Settings._fields)}"
     if name in CHOICES and value not in CHOICES[name]:

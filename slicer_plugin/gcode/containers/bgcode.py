@@ -32,7 +32,7 @@ HEATSHRINK_LOOKAHEAD_BITS = 4
 PLAIN, MEATPACK_WITH_COMMENTS = 0, 2
 
 MAX_BLOCK_BYTES = 4 << 20
-"""A slicer's blocks hold 64 KiB of text, or one thumbnail. This limit also holds for all metadata together."""
+"""A slicer's blocks hold 64 KiB of text, or one thumbnail. It is also the limit for all the metadata."""
 
 BLOCK_TEXT_BYTES = 60 << 10
 """A block takes this much text and the rest of that line, and so stays near PrusaSlicer's 64 KiB."""

@@ -1,5 +1,6 @@
 """An opened container: its plates of G-code, and the way to write it again with other G-code in it."""
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import BinaryIO, NamedTuple
@@ -28,6 +29,22 @@ class Job:
         self.plates = plates
         self.pack = pack
         self.warnings: list[str] = []
+
+    def fit_to_name(self, name: str) -> None:
+        """Puts gzip on or takes it off, to suit the output's name. For other kinds it only warns."""
+        suffix = os.path.splitext(name)[1].lower()
+        if suffix == self.suffix or suffix not in (".gcode", ".gz", ".bgcode", ".3mf", ".ufp"):
+            return
+        if (self.suffix, suffix) == (".gz", ".gcode"):
+            self.pack = None
+        elif self.pack is None and suffix == ".gz":
+            from slicer_plugin.gcode.containers.gzipped import pack
+
+            self.pack = pack
+        else:
+            self.warnings.append(
+                f"{name} is {self.kind}, as its source is: name it {self.suffix} before printing"
+            )
 
     def rewrite(self, edit: Callable[[Plate, BinaryIO], None], out: BinaryIO) -> None:
         """Writes the same kind of file to `out`. `edit(plate, sink)` writes each plate's new text."""

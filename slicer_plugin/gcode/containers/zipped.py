@@ -26,6 +26,10 @@ def unpack(file: BinaryIO, stack: ExitStack) -> Job:
         archive = stack.enter_context(zipfile.ZipFile(file))
     except _ZIP_ERRORS as error:
         raise damaged("zip package", error) from None
+    for member in archive.infolist():
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            # zipfile unpacks the other methods without a bound on memory, and no slicer writes them.
+            raise InputError(f"{member.filename!r} is not packed with Deflate: export the package again")
     check_size(sum(member.file_size for member in archive.infolist()), file)
     names = _gcode_names(archive)
     plates = [
@@ -62,9 +66,6 @@ def _kind(gcode_name: str) -> tuple[str, str]:
 
 
 def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        # zipfile unpacks the other methods without a bound on memory, and no slicer writes them.
-        raise InputError(f"{member.filename!r} is not packed with Deflate: export the package again")
     try:
         with archive.open(member) as file:
             yield from pieces(file)

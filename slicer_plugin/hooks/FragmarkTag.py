@@ -1,0 +1,194 @@
+"""Fragmark's post-processing script for Cura 4.13 and 5.x. `fragmark install cura` puts it in place.
+
+It runs inside Cura, on Python 3.8 or later, with the standard library only, and hands the G-code to the
+installed `fragmark-hook`. Cura saves the file whatever a script does, so a failure is shown in Cura's
+window and written into the file's header.
+"""
+
+from __future__ import annotations
+
+import html
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from typing import Any
+
+from UM.Application import Application
+from UM.Logger import Logger
+from UM.Message import Message
+
+from ..Script import Script
+
+INSTALLED_COMMAND: list[str] = []  # filled in by `fragmark install cura`
+
+UNTAGGED = ";NOT TAGGED by Fragmark: "
+TIMEOUT_S = 900
+MESSAGE_S = 30
+UNTIL_DISMISSED = 0
+
+BUNDLE_VARIABLES = ("PYTHON", "LD_", "DYLD_", "QT_", "QML", "_MEI", "_PYI", "OPENSSL_", "SLIC3R_")
+"""Cura's launchers point these at Cura's own libraries, which would break another Python."""
+
+DEFAULT = "default"
+AS_SET = {DEFAULT: "As in Fragmark's settings"}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "carrier": {
+        "label": "Carrier",
+        "description": "Width is read with a CT scanner. Orientation is read from the underside, with an "
+        "office scanner or a camera.",
+        "options": {**AS_SET, "width": "Bead width", "orientation": "Hatch orientation", "both": "Both"},
+    },
+    "walls": {
+        "label": "Walls",
+        "description": "All walls lets smaller pieces be read, but may show on the surface. Spiralize Outer "
+        "Contour needs it.",
+        "options": {**AS_SET, "inner": "Inner walls only", "all": "All walls"},
+    },
+    "per_object": {
+        "label": "An ID for each model",
+        "description": "Gives each model on the plate its own ID.",
+        "type": "bool",
+        "default_value": False,
+    },
+    "profile": {"label": "Profile", "description": "A profile's name or file. Empty chooses by the printer."},
+    "key_file": {"label": "Key file", "description": "The path of a key file. Empty uses your default key."},
+    "program": {
+        "label": "Program",
+        "description": "The path of fragmark-hook. Empty uses the installed one.",
+    },
+}
+
+
+class FragmarkTag(Script):
+    def getSettingDataString(self) -> str:
+        settings = {}
+        for name, setting in SETTINGS.items():
+            kind, default = ("enum", DEFAULT) if "options" in setting else ("str", "")
+            settings[name] = {"type": kind, "default_value": default, **setting}
+        return json.dumps(
+            {"name": "Fragmark", "key": "FragmarkTag", "metadata": {}, "version": 2, "settings": settings}
+        )
+
+    def execute(self, data: list[str]) -> list[str]:
+        try:
+            text, facts = _run_hook(self._command(), "".join(data))
+            tagged = _split_like(data, text)
+        except Exception as error:  # whatever went wrong, the user must hear that the file has no tag
+            return _untagged(data, str(error) or repr(error), Message.MessageType.ERROR)
+        if not facts["id"] and not facts["already_tagged"]:
+            return _untagged(data, "; ".join(facts["warnings"]), Message.MessageType.WARNING)
+        kind = Message.MessageType.WARNING if facts["warnings"] else Message.MessageType.POSITIVE
+        _show("Tagged by Fragmark", facts["summary"], kind, MESSAGE_S)
+        return tagged
+
+    def _command(self) -> list[str]:
+        values = {name: self.getSettingValueByKey(name) for name in SETTINGS}
+        # Windows' "Copy as path" adds quotes.
+        texts = {name: value.strip().strip('"') for name, value in values.items() if isinstance(value, str)}
+        program = os.path.expanduser(texts.pop("program", ""))
+        command = [program] if program else INSTALLED_COMMAND or [shutil.which("fragmark-hook") or ""]
+        if not command[0]:
+            raise RuntimeError("fragmark-hook was not found: run 'fragmark install cura' again")
+        options = ["--json", *["--per-object"] * bool(values["per_object"]), *_job_options()]
+        for name, text in texts.items():
+            if text != (DEFAULT if "options" in SETTINGS[name] else ""):
+                options.append(f"--{name.replace('_', '-')}={text}")
+        return command + options
+
+
+def _job_options() -> list[str]:
+    """The names of the printer and the job, which Cura's G-code lacks, for the registry."""
+    try:
+        application = Application.getInstance()
+        printer, job = application.getGlobalContainerStack().getName(), application.getPrintInformation()
+        return [f"--printer={printer}", f"--name={job.jobName}"]
+    except AttributeError:  # no printer is active, or a later Cura keeps them elsewhere
+        return []
+
+
+def _run_hook(command: list[str], text: str) -> tuple[str, dict[str, Any]]:
+    """The tagged text, and the facts that the hook prints."""
+    # A Flatpak's /tmp is its own, but its cache folder has the same path outside.
+    shared = os.environ.get("XDG_CACHE_HOME") if "FLATPAK_ID" in os.environ else None
+    with tempfile.TemporaryDirectory(prefix="fragmark-", dir=shared) as folder:
+        path = os.path.join(folder, "cura.gcode")
+        with open(path, "wb") as draft:
+            draft.write(text.encode("utf-8", "surrogatepass"))
+        done = _run_outside_bundle([*command, path])
+        if done.returncode:
+            lines = done.stderr.decode("utf-8", "replace").strip().splitlines()
+            raise RuntimeError(lines[-1] if lines else f"{command[0]} ended with code {done.returncode}")
+        with open(path, "rb") as tagged:
+            return tagged.read().decode("utf-8", "surrogatepass"), json.loads(done.stdout)
+
+
+def _run_outside_bundle(command: list[str]) -> subprocess.CompletedProcess[bytes]:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(BUNDLE_VARIABLES)}
+    environment["PYTHONIOENCODING"] = "utf-8"
+    _set_dll_folder(None)
+    try:
+        return subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            env=environment,
+            timeout=TIMEOUT_S,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    except OSError as error:
+        raise RuntimeError(
+            f"cannot start {command[0]} ({error.strerror}): run 'fragmark install cura' again, "
+            "or correct Program in the script's settings"
+        ) from None
+    finally:
+        _set_dll_folder(getattr(sys, "_MEIPASS", None))
+
+
+def _set_dll_folder(folder: str | None) -> None:
+    """On Windows a child inherits the DLL folder that PyInstaller set for Cura 5."""
+    if sys.platform == "win32" and hasattr(sys, "_MEIPASS"):
+        import ctypes
+
+        ctypes.windll.kernel32.SetDllDirectoryW(folder)
+
+
+def _split_like(chunks: list[str], text: str) -> list[str]:
+    """Cuts `text` where `chunks` were cut, since later scripts expect a chunk for each layer.
+
+    Tagging keeps comments, so a cut is found again by the comment before it, or else by the line after it.
+    The pieces always join up to `text`.
+    """
+    lines = text.splitlines(keepends=True)
+    pieces, start = [], 0
+    for index, chunk in enumerate(chunks[:-1]):
+        old = chunk.splitlines(keepends=True)
+        after_comment = bool(old) and old[-1].startswith(";")
+        following = chunks[index + 1]
+        anchor = old[-1] if after_comment else following[: following.find("\n") + 1]
+        try:
+            found = start - 1
+            for _ in range(old.count(anchor) + (not after_comment)):
+                found = lines.index(anchor, found + 1)
+            end = found + after_comment
+        except ValueError:
+            end = start + len(old)
+        pieces.append("".join(lines[start:end]))
+        start = end
+    return [*pieces, "".join(lines[start:])]
+
+
+def _untagged(data: list[str], reason: str, kind: Any) -> list[str]:
+    reason = " ".join(reason.split())
+    Logger.log("e", "Fragmark did not tag the file: %s", reason)
+    _show("This file is NOT tagged", reason, kind, UNTIL_DISMISSED)
+    header = data[0] if data[0].endswith("\n") else data[0] + "\n"
+    return [header + UNTAGGED + reason.encode("ascii", "replace").decode() + "\n", *data[1:]]
+
+
+def _show(title: str, text: str, kind: Any, lifetime_s: int) -> None:
+    # Cura takes a message for markup if it starts with a tag.
+    markup = f"<p>{html.escape(text, quote=False)}</p>"
+    Message(markup, lifetime=lifetime_s, title=title, message_type=kind).show()

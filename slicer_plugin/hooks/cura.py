@@ -1,0 +1,47 @@
+"""Finding Cura's script folders, and putting our script in them."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from slicer_plugin.atomic import atomic_write
+
+SCRIPT = Path(__file__).with_name("FragmarkTag.py")
+OLDEST_VERSION = (4, 13)
+FLATPAK_ID = "com.ultimaker.cura"
+
+
+def settings_roots(flatpak: bool) -> list[Path]:
+    """The folders in which Cura keeps a subfolder for each version, the preferred one first."""
+    user = Path.home()
+    if flatpak:
+        return [user / ".var" / "app" / FLATPAK_ID / kind / "cura" for kind in ("data", "config")]
+    if sys.platform == "win32":
+        return [Path(os.environ.get("APPDATA") or user / "AppData" / "Roaming") / "cura"]
+    if sys.platform == "darwin":
+        return [user / "Library" / "Application Support" / "cura"]
+    return [
+        Path(os.environ.get("XDG_DATA_HOME") or user / ".local" / "share") / "cura",
+        Path(os.environ.get("XDG_CONFIG_HOME") or user / ".config") / "cura",
+    ]
+
+
+def script_folders(flatpak: bool) -> list[Path]:
+    """One folder for each version of Cura that this user has started and that can run the script."""
+    folders: dict[tuple[int, ...], Path] = {}
+    for root in settings_roots(flatpak):
+        for folder in root.glob("*.*"):
+            if folder.is_dir() and re.fullmatch(r"[0-9]+\.[0-9]+", folder.name):
+                folders.setdefault(tuple(map(int, folder.name.split("."))), folder / "scripts")
+    return [folders[version] for version in sorted(folders) if version >= OLDEST_VERSION]
+
+
+def install_script(folder: Path, command: list[str]) -> Path:
+    """Writes the script, set to run `command`, and gives its path."""
+    blank = "INSTALLED_COMMAND: list[str] = []"
+    text = SCRIPT.read_text(encoding="utf-8").replace(blank, blank.replace("= []", f"= {command!a}"))
+    folder.mkdir(parents=True, exist_ok=True)
+    with atomic_write(folder / SCRIPT.name) as file:
+        file.write(text.encode())
+    return folder / SCRIPT.name

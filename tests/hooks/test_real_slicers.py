@@ -1,0 +1,100 @@
+"""The real programs, each given exactly what `fragmark install` gives a user."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import sample_models
+from benchmarks.slicing import sliced
+from fragmark import registry
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+CURA_PLUGIN = "/usr/lib/cura/plugins/PostProcessingPlugin"
+PROGRAMS = {"prusaslicer": ["prusa-slicer", "--export-gcode"], "slic3r": ["slic3r", "--no-gui"]}
+
+
+@pytest.fixture
+def export(need, cli, tmp_path, monkeypatch):
+    """Slices the cube, scaled, with the hook. The home folder's name needs quoting."""
+    monkeypatch.setenv("FRAGMARK_HOME", str(tmp_path / "my farm!"))
+
+    def run(slicer, scale):
+        program, *flags = PROGRAMS[slicer]
+        line = cli("install", slicer, "--json").facts["line"]
+        model, out = sample_models.model_path("cube"), tmp_path / "cube.gcode"
+        options = ["--post-process", line, "--scale", str(scale), "--fill-pattern", "rectilinear"]
+        environment = {name: value for name, value in os.environ.items() if name != "FRAGMARK_HOME"}
+        done = subprocess.run(
+            [need(program), *flags, *options, "--output", out, model],
+            input="y\n",  # later releases of PrusaSlicer ask before they run a script
+            capture_output=True,
+            text=True,
+            env=environment | {"HOME": str(tmp_path)},
+        )
+        return done, out
+
+    return run
+
+
+@pytest.mark.parametrize("slicer", PROGRAMS)
+def test_an_export_is_tagged_and_registered(slicer, export, cli):
+    done, out = export(slicer, scale=1)
+    assert done.returncode == 0, done.stderr
+    (entry,) = registry.search()
+    assert cli("verify", out, "--json").facts["id"] == entry.id
+    assert (entry.output, entry.output_sha256) == (str(out), registry.file_sha256(out))
+
+
+def test_prusaslicer_stops_and_shows_why_when_the_part_is_too_small(export):
+    done, _ = export("prusaslicer", scale=0.15)
+    assert done.returncode != 0
+    assert "--too-small pass" in done.stderr
+
+
+def test_slic3r_ignores_the_exit_code_so_an_untagged_export_is_renamed(export):
+    done, out = export("slic3r", scale=0.15)
+    assert (done.returncode, out.exists(), out.with_name("UNTAGGED-cube.gcode").exists()) == (0, False, True)
+
+
+def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
+    need("CuraEngine")
+    text = sliced("cube", "cura", infill=30).read_text()
+    chunks = re.split(r"(?m)^(?=;Generated with|;LAYER:)|(?<=\n)(?=G1 F\d+ E[\d.]+\nM140 S0)", text)
+    assert cli("install", "cura", "--folder", tmp_path / "scripts").code == 0
+    # As Cura's AppImage does, point PYTHONPATH at libraries that break any other Python that takes them up.
+    (tmp_path / "bundle").mkdir()
+    (tmp_path / "bundle" / "tomllib.py").write_text("raise ImportError('this library is only for Cura')")
+    settings = [{}, {"walls": "all"}, {"profile": "<b>none"}, {"program": str(tmp_path / "gone")}]
+    done = subprocess.run(
+        [
+            need(SYSTEM_PYTHON),
+            Path(__file__).with_name("inside_cura.py"),
+            Path(need(CURA_PLUGIN)).parent,
+            "scripts",
+        ],
+        input=json.dumps({"chunks": chunks, "settings": settings}),
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+        env={"HOME": str(tmp_path), "PYTHONPATH": str(tmp_path / "bundle"), "QT_QPA_PLATFORM": "offscreen"},
+    )
+    assert done.returncode == 0, done.stderr
+    saves = json.loads(done.stdout)
+
+    for save, entry, walls in zip(saves[:2], registry.search(), ("inner", "all"), strict=True):
+        (tmp_path / "saved.gcode").write_text("".join(save["chunks"]))
+        assert cli("verify", tmp_path / "saved.gcode", "--json").facts["id"] == entry.id
+        assert entry.id in save["text"]
+        assert (entry.printer, entry.output) == ("Ender in the attic", "CE3_cube")
+        assert f"walls={walls}" in entry.options
+        assert [chunk[:9] for chunk in save["chunks"][2:-1]] == [chunk[:9] for chunk in chunks[2:-1]]
+    for save, cause in zip(saves[2:], ("&lt;b&gt;none", "cannot start"), strict=True):
+        assert (save["title"], cause in save["text"]) == ("This file is NOT tagged", True)
+        assert re.fullmatch(
+            r";NOT TAGGED by Fragmark: .*\n;POSTPROCESSED\n", save["chunks"][0].removeprefix(chunks[0])
+        )
+        assert save["chunks"][1:] == chunks[1:]
