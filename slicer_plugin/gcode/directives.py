@@ -16,8 +16,31 @@ LOST: Effects = (*FENCE, ("lost", True))
 """It may also move the head to somewhere the file does not state."""
 
 _HARMLESS = frozenset(
-    "G4 G21 M73 M74 M104 M106 M107 M109 M117 M118 M140 M141 M142 M190 M220 M221 M400 M572 M900 "
-    "SET_PRESSURE_ADVANCE SET_PRINT_STATS_INFO SET_FAN_SPEED EXCLUDE_OBJECT_DEFINE".split()
+    [
+        "G4",
+        "G21",
+        "M73",
+        "M74",
+        "M104",
+        "M106",
+        "M107",
+        "M109",
+        "M117",
+        "M118",
+        "M140",
+        "M141",
+        "M142",
+        "M190",
+        "M220",
+        "M221",
+        "M400",
+        "M572",
+        "M900",
+        "SET_PRESSURE_ADVANCE",
+        "SET_PRINT_STATS_INFO",
+        "SET_FAN_SPEED",
+        "EXCLUDE_OBJECT_DEFINE",
+    ]
 )
 _STAYS_IN_PLACE = frozenset(("G10", "G11", "G22", "G23", "M624", "M625"))
 _MODES = frozenset(("G90", "G91", "M82", "M83"))
@@ -49,9 +72,9 @@ def _comment(text: str) -> Effects:
     key, colon, value = lower.partition(":")
     if colon and key in ("type", "feature"):
         return _feature(value)
-    if colon and key in ("height", "layer_height") and re.fullmatch(_NUMBER, value.strip(), re.ASCII):
+    if found := re.fullmatch(rf"(?:(?:layer_)?height: ?|begin_layer_object .*ness=)({_NUMBER})", lower):
         low, high = _SANE_HEIGHT_MM
-        return (("height", float(value)),) if low <= float(value) <= high else ()
+        return (("height", float(found[1])),) if low <= float(found[1]) <= high else ()
     if lower.startswith("feature ") and "=" not in lower:
         return _feature(lower.removeprefix("feature "))
     if found := re.match(r"'([^']+ path)',", lower):
@@ -62,6 +85,8 @@ def _comment(text: str) -> Effects:
         return (("bare_feature", FEATURE_BY_NAME[lower]),)
     if lower in ("flush_start", "flush_end"):
         return (("flushing", lower == "flush_start"),)
+    if lower.startswith("fragmark_hatch_"):  # the orientation carrier's own moves
+        return (*FENCE, ("reserved", lower.startswith("fragmark_hatch_start")))
     if lower.startswith("stop printing object") or lower in ("mesh:nonmesh", "printing_id: -1"):
         return _object(None)
     if found := re.match(r"(?:printing object |start printing object, unique label |mesh:)(.+)", text, re.I):

@@ -57,6 +57,7 @@ class LayerTracker:
         for column, values in zip(columns, zip(*levels, strict=True), strict=True):
             column[:] = np.repeat(values, counts)
         np.copyto(moves.layer_height_mm, stated_height_mm, where=~np.isnan(stated_height_mm))
+        moves.first_layer[moves.layer_z_mm - stated_height_mm < MIN_STEP_MM] = True
 
         level_mm = moves.layer_z_mm
         off = np.flatnonzero(moves.printing & ((moves.start[2] != level_mm) | (moves.end[2] != level_mm)))
@@ -64,4 +65,5 @@ class LayerTracker:
         spiral = z_mm > level_mm[off] + _SPIRAL_AFTER_LAYERS * moves.layer_height_mm[off]
         moves.ramp[off] = ~spiral
         moves.first_layer[off[spiral]] = False
+        moves.feature[off[spiral & (moves.feature[off] == Feature.UNKNOWN)]] = Feature.OUTER_WALL
         level_mm[off] = z_mm

@@ -107,16 +107,23 @@ def spread(counts: Index) -> tuple[Index, Index]:
     return group, np.arange(group.size) - (np.cumsum(counts) - counts).take(group)
 
 
+def chords(moves: Moves, rows: Index, chord_mm: float) -> tuple[Index, Floats, Floats]:
+    """Divides the arcs among `rows` evenly. Gives each stretch's move, and the shares where it begins and ends."""
+    sweep = moves.sweep.take(rows)
+    if not sweep.any():
+        return rows, np.zeros(rows.size), np.ones(rows.size)
+    quarter_turns = np.abs(sweep) / (np.pi / 2)
+    counts = np.where(sweep == 0, 1, np.ceil(np.maximum(moves.length_mm[rows] / chord_mm, quarter_turns)))
+    group, place = spread(counts.astype(np.intp))
+    return rows[group], place / counts[group], (place + 1) / counts[group]
+
+
 def flatten(moves: Moves, chord_mm: float = 0.5) -> Moves:
     """The same moves with each arc as straight chords of at most `chord_mm`."""
     if not moves.sweep.any():
         return moves
-    quarter_turns = np.abs(moves.sweep) / (np.pi / 2)
-    counts = np.where(moves.sweep == 0, 1, np.ceil(np.maximum(moves.length_mm / chord_mm, quarter_turns)))
-    rows, place = spread(counts.astype(np.intp))
-    chords = moves.pieces(rows, place / counts[rows], (place + 1) / counts[rows])
-    length_mm = np.linalg.norm(chords.end - chords.start, axis=0)
-    return replace(chords, sweep=np.zeros(rows.size), length_mm=length_mm)
+    flat = moves.pieces(*chords(moves, np.arange(len(moves)), chord_mm))
+    return replace(flat, sweep=np.zeros(len(flat)), length_mm=np.linalg.norm(flat.end - flat.start, axis=0))
 
 
 def arc_geometry(

@@ -1,6 +1,7 @@
 """Runs G-code as a printer would, and gives its moves as arrays, a bounded block at a time."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import BinaryIO
@@ -14,7 +15,22 @@ from slicer_plugin.gcode.layers import LayerTracker
 from slicer_plugin.gcode.moves import Columns, Moves, arc_geometry
 from slicer_plugin.gcode.state import ModalState
 from slicer_plugin.gcode.text import (
-    SET_POSITION, E, F, Floats, I, Index, J, Lines, Mask, R, X, Y, Z, read_chunks, split_lines, starts_with,
+    SET_POSITION,
+    E,
+    F,
+    Floats,
+    I,
+    Index,
+    J,
+    Lines,
+    Mask,
+    R,
+    X,
+    Y,
+    Z,
+    read_chunks,
+    split_lines,
+    starts_with,
 )  # fmt: skip
 
 MAX_COORDINATE_MM = 10_000.0
@@ -182,6 +198,9 @@ class _Machine:
         epoch = self.epoch + np.cumsum(fences)
         self.epoch = epoch[-1]
         plain = self._start_is_known(lines, relative_xyz) & ~lines.foreign & ~lines.garbled
+        plain &= is_arc == (sweep != 0)
+        if not self.dialect.numbered:  # a stray checksum would not be worked out again
+            plain &= lines.buffer.take(lines.code_end) != ord("*")
         line = lines.row_line.take(rows)
         source = Source(
             line_start=lines.start.take(line),
@@ -194,7 +213,7 @@ class _Machine:
             has_e=has_e[acts],
             inherits_feed=np.diff(np.cumsum(has_feed).take(rows), prepend=-1) == 0,
             epoch=epoch.take(rows),
-            plain=(plain & (is_arc == (sweep != 0)))[acts],
+            plain=plain[acts] & ~state.column("reserved", False, bool, rows),
         )
         e_mm = e_mm.take(rows)
         print_accel, travel_accel = (
@@ -226,11 +245,19 @@ class _Machine:
         return Block(text, moves, source, self.dialect, state.labels, state.stated)
 
 
-def read_blocks(stream: BinaryIO, dialect: Dialect | None = None) -> Iterator[Block]:
-    """The file in order. Raises InputError for one that is not G-code, prints nothing or breaks a limit."""
+def read_blocks(
+    stream: BinaryIO, dialect: Dialect | None = None, progress: Callable[[float], None] | None = None
+) -> Iterator[Block]:
+    """A seekable stream from its start. `progress` is told the share read.
+
+    Raises InputError for a file that is not G-code, prints nothing or breaks a limit.
+    """
     machine = _Machine(dialect or sniff(stream))
-    prints = False
+    size, prints = stream.seek(0, io.SEEK_END), False
+    stream.seek(0)
     for text in read_chunks(stream, machine.dialect.newline):
+        if progress:
+            progress(stream.tell() / size)
         block = machine.run(text)
         prints |= bool(block.moves.printing.any())
         path_mm = np.cumsum(block.moves.length_mm * block.moves.printing)

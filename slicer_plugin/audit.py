@@ -1,0 +1,268 @@
+"""Compares a tagged file with its original, and says whether anything changed that should not have.
+
+The two files are walked together, line by line. A move that may carry the tag is paired with the tagged moves
+up to the one that ends where it ends; any other move with exactly one. The pairs are then compared as the
+printer would run them, so a change to a modal state shows even on a line whose text is the same.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from profiles import Printer
+from slicer_plugin.carriers.width import SOLID, carrying
+from slicer_plugin.gcode.features import Feature, is_any
+from slicer_plugin.gcode.marker import MARKER
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.numbering import unnumbered
+from slicer_plugin.gcode.reader import Block, read_blocks
+from slicer_plugin.gcode.survey import survey
+from slicer_plugin.gcode.text import BOM, Floats, Index, Mask
+from slicer_plugin.totals import Totals
+
+MAX_PATH_ERROR_MM = 0.002
+MAX_FILAMENT_CHANGE = 0.01
+MAX_FLOW_RISE = 0.02
+
+CHECKS = {
+    "path": "the path is the same, to 2 µm",
+    "travels": "travels and their speeds are the same",
+    "retractions": "retractions are the same",
+    "outer_walls": "outer walls are unchanged",
+    "other_features": "first layers, tops, bridges, supports and the like are unchanged",
+    "filament": "filament is within 1 %",
+    "melt_flow": "melt flow is nowhere more than 2 % higher",
+    "other_lines": "every other line is unchanged",
+}
+
+_SAME_E = 2e-6
+_SAME_FEED_MM_S = 1e-4
+_SAME_POINT_DECIMALS = 6
+_MAX_PIECES_PER_MM = 10
+_MAY_BE_ADDED = re.compile(rb"(G1 F|G92 E)-?[\d.]+\s*(;.*|\(.*)?\s*|" + re.escape(MARKER) + rb" .*\s*")
+
+Line = tuple[bytes, list[float] | None]
+"""A line's text, and if it is a move, where that ends."""
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`problems` has the first failure of each of CHECKS that failed. Changes are fractions.
+
+    complete : False if the files parted ways, so that what follows that place was not compared
+    walls, solid_flow : what the audit let change
+    flow_rise : the largest rise in melt flow on any one move
+    """
+
+    problems: dict[str, str]
+    complete: bool
+    walls: str
+    solid_flow: float
+    path_error_mm: float
+    filament_change: float
+    flow_rise: float
+    time_change: float
+
+
+class _PartedError(Exception):
+    """The tagged file has no counterpart for a move."""
+
+
+def _lines(block: Block) -> list[Line]:
+    texts = block.text.split(block.dialect.newline[-1:])
+    starts = np.cumsum([0, *map(len, texts)]) + np.arange(len(texts) + 1)
+    ends: list[list[float] | None] = [None] * len(texts)
+    points = block.moves.end.T.round(_SAME_POINT_DECIMALS).tolist()
+    for line, point in zip(np.searchsorted(starts, block.source.line_start).tolist(), points, strict=True):
+        ends[line] = point
+    texts[0] = texts[0].removeprefix(BOM)
+    lines = list(zip(texts, ends, strict=True))[: len(texts) - (not texts[-1])]
+    return [(unnumbered(text)[1], end) for text, end in lines] if block.dialect.numbered else lines
+
+
+class _Tagged:
+    """The tagged file's lines one at a time, and the moves among them in bulk."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._moves: list[Moves] = []
+        self._lines = self._read(stream)
+        self.line = next(self._lines, None)
+
+    def _read(self, stream: BinaryIO) -> Iterator[Line]:
+        for block in read_blocks(stream):
+            self._moves.append(block.moves)
+            yield from _lines(block)
+
+    def advance(self) -> None:
+        self.line = next(self._lines, None)
+
+    def take_moves(self, count: int) -> Moves:
+        moves = Moves.join(self._moves)
+        self._moves = [moves.take(slice(count, None))]
+        return moves.take(slice(count))
+
+
+def _off_path_mm(points: Floats, moves: Moves, rows: Index, share: Floats) -> Floats:
+    """How far (3, n) points lie from the moves `rows`, near `share` of their length."""
+    offset = points - moves.point(rows, share)
+    along = moves.point(rows, share + 1e-4) - moves.point(rows, share - 1e-4)
+    along /= np.maximum(np.linalg.norm(along, axis=0), 1e-12)
+    return np.linalg.norm(offset - along * (offset * along).sum(axis=0), axis=0)
+
+
+class _Comparison:
+    def __init__(self, tagged: BinaryIO, walls: str, solid_flow: float, printer: Printer) -> None:
+        self.tagged, self.walls, self.solid_flow = _Tagged(tagged), walls, solid_flow
+        self.before, self.after = Totals(printer), Totals(printer)
+        self.problems: dict[str, str] = {}
+        self.lines_read = 0
+        self.path_error_mm = self.flow_rise = self.left_out_mm3 = 0.0
+
+    def fail(self, check: str, line: int, what: str) -> None:
+        self.problems.setdefault(check, f"line {line} of the original: {what}")
+
+    def skip_to_move(self, number: int) -> None:
+        while (line := self.tagged.line) and line[1] is None:
+            if not _MAY_BE_ADDED.fullmatch(line[0]):
+                self.fail("other_lines", number, f"{_quoted(line[0])} was added before it")
+            self.tagged.advance()
+
+    def _match_other(self, text: bytes, number: int) -> None:
+        tagged = self.tagged
+        while tagged.line and tagged.line[0] != text and _MAY_BE_ADDED.fullmatch(tagged.line[0]):
+            tagged.advance()
+        if not tagged.line or tagged.line[0] != text:
+            self.fail("other_lines", number, f"{_quoted(text)} is missing, changed or displaced")
+        if tagged.line and tagged.line[1] is None:
+            tagged.advance()
+
+    def _pair(self, block: Block, free: Mask, checks: list[str]) -> tuple[Index, Index]:
+        """For each move, its line number and how many tagged moves stand for it."""
+        most = np.where(free, 1 + block.moves.length_mm * _MAX_PIECES_PER_MM, 1).astype(int).tolist()
+        tagged, numbers, counts = self.tagged, [], []
+        for text, end in _lines(block):
+            self.lines_read += 1
+            if end is None:
+                self._match_other(text, self.lines_read)
+                continue
+            row = len(counts)
+            for count in range(1, most[row] + 1):  # noqa: B007
+                self.skip_to_move(self.lines_read)
+                line = tagged.line
+                tagged.advance()
+                if not line or line[1] == end:
+                    break
+            if not line or line[1] != end:
+                check = "path" if block.moves.printing[row] else checks[row]
+                self.fail(check, self.lines_read, f"the tagged file does not follow {_quoted(text)}")
+                raise _PartedError
+            if line[0] != text and not free[row]:
+                self.fail(checks[row], self.lines_read, f"{_quoted(text)} became {_quoted(line[0])}")
+            numbers.append(self.lines_read)
+            counts.append(count)
+        return np.array(numbers, dtype=np.intp), np.array(counts, dtype=np.intp)
+
+    def compare(self, block: Block) -> None:
+        old, free = block.moves, carrying(block, self.walls)
+        kinds = (old.printing & (old.feature == Feature.OUTER_WALL), old.printing, old.e_mm != 0)
+        checks = np.select(kinds, ("outer_walls", "other_features", "retractions"), "travels")
+        numbers, counts = self._pair(block, free, checks.tolist())
+        new = self.tagged.take_moves(counts.sum())
+        if not len(old):
+            return
+        origin, first = np.repeat(np.arange(len(old)), counts), np.cumsum(counts) - counts
+
+        def report(check: str, rows: Index, what: str) -> None:
+            if rows.size:
+                self.fail(check, numbers[rows[0]], what)
+
+        other_feed = (
+            np.abs(np.nan_to_num(new.feed_mm_s[first]) - np.nan_to_num(old.feed_mm_s)) > _SAME_FEED_MM_S
+        )
+        for differs, what in ((np.abs(new.e_mm[first] - old.e_mm) > _SAME_E, "E"), (other_feed, "feed rate")):
+            for check in set(checks[differs & ~free].tolist()):
+                report(check, np.flatnonzero(differs & ~free & (checks == check)), f"its {what} changed")
+
+        error_mm = self._path_error_mm(old, new, origin, first)
+        self.path_error_mm = max(self.path_error_mm, float(error_mm.max()))
+        report(
+            "path", origin[error_mm > MAX_PATH_ERROR_MM], f"the path strays by up to {error_mm.max():.4f} mm"
+        )
+        report("path", origin[free[origin] & ~new.printing], "part of it is no longer printed")
+
+        laid = np.flatnonzero(old.printing[origin] & (old.feed_mm_s[origin] > 0))
+        rise = _melt_flow(new)[laid] / _melt_flow(old)[origin[laid]] - 1
+        self.flow_rise = max(self.flow_rise, float(rise.max(initial=0)))
+        report(
+            "melt_flow", origin[laid[rise > MAX_FLOW_RISE]], f"melt flow is up to {self.flow_rise:.1%} higher"
+        )
+
+        self.left_out_mm3 += (1 - self.solid_flow) * (old.volume_mm3 @ (free & is_any(old.feature, *SOLID)))
+        self.before.add(old, block.stated)
+        self.after.add(new, block.stated)
+
+    @staticmethod
+    def _path_error_mm(old: Moves, new: Moves, origin: Index, first: Index) -> Floats:
+        """For each new move, how far its middle and end lie from the old path, or what its group adds to it."""
+        total_mm = np.add.reduceat(new.length_mm, first)
+        reached_mm = np.cumsum(new.length_mm)
+        reached_mm -= (reached_mm - new.length_mm)[first][origin]
+        scale = 1 / np.maximum(total_mm, 1e-12)[origin]
+        middles = new.point(np.arange(len(new)), np.full(len(new), 0.5))
+        middle_mm = _off_path_mm(middles, old, origin, (reached_mm - new.length_mm / 2) * scale)
+        end_mm = _off_path_mm(new.end, old, origin, reached_mm * scale)
+        end_mm[np.append(first[1:], len(new)) - 1] = (
+            0  # the same point, though an arc's may be off its circle
+        )
+        # Rounding a cut changes an arc's radius, and so its length, a little; going back over a path, a lot.
+        detour_mm = np.abs(total_mm - old.length_mm) / (2 + np.abs(old.sweep))
+        return np.maximum(np.maximum(middle_mm, end_mm), detour_mm[origin])
+
+
+def _melt_flow(moves: Moves) -> Floats:
+    return moves.e_mm * moves.feed_mm_s / np.maximum(moves.length_mm, 1e-12)
+
+
+def _quoted(line: bytes) -> str:
+    return ascii(line.strip()[:60].decode("latin-1"))
+
+
+def audit(
+    original: BinaryIO,
+    tagged: BinaryIO,
+    printer: Printer,
+    walls: str = "inner",
+    solid_flow: float = 1.0,
+    progress: Callable[[float], None] | None = None,
+) -> Audit:
+    """`walls` and `solid_flow` are what the owner asked for, so what they change is not held against the file."""
+    comparison, complete = _Comparison(tagged, walls, solid_flow, printer), True
+    try:
+        for block in survey(read_blocks(original, progress=progress), find_solid=solid_flow != 1):
+            comparison.compare(block)
+        comparison.skip_to_move(comparison.lines_read + 1)
+        if comparison.tagged.line:
+            comparison.fail(
+                "path", comparison.lines_read, "the tagged file has more moves after this last line"
+            )
+    except _PartedError:
+        complete = False
+    before, after = comparison.before, comparison.after
+    change = after.plastic_mm3 / before.plastic_mm3 - 1 if before.plastic_mm3 else 0.0
+    expected = -comparison.left_out_mm3 / before.plastic_mm3 if before.plastic_mm3 else 0.0
+    if complete and abs(change - expected) > MAX_FILAMENT_CHANGE:
+        comparison.problems["filament"] = f"filament changed by {change:+.2%}"
+    time_change = after.time_s / before.time_s - 1 if before.time_s else 0.0
+    return Audit(
+        comparison.problems,
+        complete,
+        walls,
+        solid_flow,
+        comparison.path_error_mm,
+        change,
+        comparison.flow_rise,
+        time_change,
+    )

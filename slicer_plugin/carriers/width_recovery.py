@@ -1,0 +1,48 @@
+"""Reads the width carrier back from tagged moves, with no original to compare them to."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slicer_plugin.carriers.evidence import Evidence
+from slicer_plugin.carriers.width import cells_at, planes, stretches
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.text import Floats
+
+_MIN_LENGTH_MM = 0.05  # rounding blurs the width of a shorter move
+_FLOW_TOLERANCE = 0.02
+_MIN_SWING = 0.012  # between the two widths of a run, as a logarithm
+_AT_AN_EXTREME = 0.7
+_SHORTEST_STRETCH_MM = 0.05
+
+
+def _levels(moves: Moves, rows: NDArray[np.intp]) -> Floats:
+    """+1 where a move is the wider kind of its run, −1 the narrower, and 0 where that cannot be told.
+
+    A run is an unbroken path along which the feed rate makes up for each change of width, wholly or, at the
+    printer's top speed, in part. Within a run the slicer's own width cancels out.
+    """
+    width = np.log(moves.e_mm[rows] / moves.length_mm[rows])
+    wider, faster = np.diff(width), np.diff(np.log(moves.feed_mm_s[rows]))
+    steady = np.abs(wider + faster) < _FLOW_TOLERANCE
+    capped = (wider * faster < 0) & (np.abs(faster) < np.abs(wider))
+    joined = np.diff(np.cumsum(~moves.printing)[rows]) == 0
+    first = np.flatnonzero(np.append(True, ~(joined & (steady | capped))))
+    counts = np.diff(first, append=rows.size)
+    low, high = (np.repeat(bound.reduceat(width, first), counts) for bound in (np.minimum, np.maximum))
+    level = (2 * width - low - high) / np.maximum(high - low, _MIN_SWING)
+    return np.sign(level) * ((np.abs(level) > _AT_AN_EXTREME) & (high - low > _MIN_SWING))
+
+
+def observe_width(moves: Moves, evidence: Evidence) -> None:
+    """Adds what the moves say about each cell."""
+    rows = np.flatnonzero(moves.printing & (moves.length_mm > _MIN_LENGTH_MM) & (moves.feed_mm_s > 0))
+    if not rows.size:
+        return
+    level = np.zeros(len(moves))
+    level[rows] = _levels(moves, rows)
+    move, begin, finish = stretches(moves, np.flatnonzero(level), np.full(len(moves), _SHORTEST_STRETCH_MM))
+    i, j = cells_at(moves, move, (begin + finish) / 2)
+    k, weights = planes(moves, move)
+    value = level[move] * (finish - begin) * moves.length_mm[move]
+    for plane, weight in zip((k, k + 1), weights, strict=True):
+        evidence.add(np.array([i, j, plane]), value * weight, moves.label[move])

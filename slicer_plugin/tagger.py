@@ -1,0 +1,192 @@
+"""Tags a stream of G-code in one pass."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import BinaryIO
+
+import numpy as np
+
+from codec.catalog import DEFAULT_CODE
+from codec.errors import InputError, TooSmallError, UsageError
+from codec.tile import Tile
+from profiles import DEFAULT_PROFILE, Printer, Profile, load_profile, printer_for
+from slicer_plugin.capacity import Capacity
+from slicer_plugin.carriers.width import WALLS, Modulation, WidthCarrier
+from slicer_plugin.gcode.dialect import Dialect, sniff
+from slicer_plugin.gcode.features import PART, Feature, is_any
+from slicer_plugin.gcode.marker import find_marker, insert_marker, marker_line
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.numbering import Renumberer
+from slicer_plugin.gcode.reader import Block, read_blocks
+from slicer_plugin.gcode.survey import survey
+from slicer_plugin.gcode.writer import replace_moves
+from slicer_plugin.totals import Totals
+
+CARRIERS = ("width", "orientation", "both")
+_LABELS_NAMED = 3
+
+
+@dataclass(frozen=True)
+class TagRequest:
+    """`tile_for(label, dims)` is asked once for each object that gets a tag; without `per_object`, for None.
+
+    code, id_bits : what those tiles hold
+    profile : None for the default, whose printer is chosen from the file's header and `metadata`
+    """
+
+    tile_for: Callable[[str | None, int], Tile]
+    code: str = DEFAULT_CODE
+    id_bits: int = 64
+    profile: Profile | None = None
+    metadata: str = ""
+    carrier: str = "width"
+    walls: str = "inner"
+    per_object: bool = False
+    progress: Callable[[str, float], None] | None = None
+
+
+@dataclass(frozen=True)
+class TagStats:
+    """Shares and changes are fractions. `carrying_share` is of the part's own plastic; `time_s` is the original's."""
+
+    profile: str
+    printer: str
+    slicer: str
+    objects: tuple[str, ...]
+    carrying_share: float
+    filament_change: float
+    time_change: float
+    time_s: float
+    warnings: tuple[str, ...]
+
+
+def printer_of(profile: Profile, dialect: Dialect) -> Printer:
+    """The profile's own printer, or the one that the file's header points to."""
+    return profile.printer or printer_for(dialect.printer, dialect.slicer, dialect.flavour, dialect.firmware)
+
+
+def _as_tagged(moves: Moves, written: Modulation) -> Moves:
+    """All of a block's moves, with the new pieces in place."""
+    counts = np.bincount(written.origin, minlength=len(moves))
+    origin = np.repeat(np.arange(len(moves)), np.maximum(counts, 1))
+    tagged, at = moves.take(origin), np.flatnonzero(counts.take(origin))
+    for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
+        for column, values in zip(
+            *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.pieces)), strict=True
+        ):
+            column[at] = values
+    return tagged
+
+
+class _Output:
+    """Adds the marker and redoes line numbers on the way to the sink."""
+
+    def __init__(self, sink: BinaryIO, dialect: Dialect, settings: dict[str, object]) -> None:
+        self._sink = sink
+        self._marker: bytes | None = marker_line(settings, dialect.newline)
+        self._renumber = Renumberer(dialect) if dialect.numbered else None
+
+    def write(self, text: bytes) -> None:
+        if self._marker and (marked := insert_marker(text, self._marker)):
+            text, self._marker = marked, None
+        self._sink.write(self._renumber(text) if self._renumber else text)
+
+
+class _WidthPass:
+    """Writes the width carrier block by block, and keeps what the summary and the refusals need."""
+
+    def __init__(self, request: TagRequest, profile: Profile, printer: Printer) -> None:
+        self.request = request
+        self.labels: list[str] = []
+        tile_of = cache(lambda label: request.tile_for(self.labels[label] if label >= 0 else None, 3))
+        self.carrier = WidthCarrier(profile.width, printer, request.walls, request.per_object, tile_of)
+        self.capacity = Capacity(request.code, request.id_bits, tile_of)
+        self.carrying_mm3 = self.outer_mm3 = 0.0
+        self.printed_labels: set[int] = set()
+
+    def run(self, block: Block) -> tuple[bytes, Moves]:
+        self.labels, moves = block.labels, block.moves
+        written = self.carrier.modulate(block)
+        tagged = _as_tagged(moves, written)
+        self.capacity.add(written, tagged)
+        self.carrying_mm3 += written.pieces.volume_mm3.sum()
+        self.outer_mm3 += moves.volume_mm3 @ (moves.printing & (moves.feature == Feature.OUTER_WALL))
+        if self.request.per_object:
+            self.printed_labels.update(
+                np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
+            )
+        return replace_moves(block, written.pieces, written.origin), tagged
+
+    def objects(self) -> list[int]:
+        if not self.request.per_object:
+            return [-1]
+        if not (objects := sorted(self.printed_labels - {-1})):
+            raise InputError("--per-object needs labelled objects: turn on 'Label objects' in the slicer")
+        return objects
+
+    def _named(self, objects: list[int]) -> str:
+        if objects == [-1]:
+            return "the part"
+        more = f" and {len(objects) - _LABELS_NAMED} more" * (len(objects) > _LABELS_NAMED)
+        return "object " + ", ".join(repr(self.labels[n]) for n in objects[:_LABELS_NAMED]) + more
+
+    def finish(self) -> list[str]:
+        """Raises TooSmallError unless every tag can be read back. Gives the warnings."""
+        request, objects = self.request, self.objects()
+        if small := [n for n in objects if not self.capacity.is_readable(n)]:
+            remedies = [
+                *["--walls all (a vase needs it)"] * (request.walls != "all" and self.outer_mm3 > 0),
+                *["no --per-object"] * request.per_object,
+                *[f"--code {DEFAULT_CODE}"] * (request.code != DEFAULT_CODE),
+                *["--carrier orientation"] * (request.carrier == "width"),
+                "more walls or infill",
+            ]
+            raise TooSmallError(
+                f"{self._named(small)} is too small or thin to carry a tag "
+                f"({self.capacity.colours(small[0])} distinct cells): try {', or '.join(remedies)}"
+            )
+        scant = [n for n in objects if not self.capacity.is_ample(n) and request.code == DEFAULT_CODE]
+        return [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
+
+
+def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStats:
+    """Writes the tagged G-code of a seekable `source` to `sink`, which must be thrown away if this raises."""
+    if request.carrier not in CARRIERS or request.walls not in WALLS:
+        raise UsageError(
+            f"the carrier must be one of {', '.join(CARRIERS)}, and walls one of {', '.join(WALLS)}"
+        )
+    if find_marker(source) is not None:
+        raise InputError("the file is tagged already: tag the slicer's own output")
+    dialect = sniff(source, request.metadata)
+    if dialect.cut_short:
+        raise InputError("the file is truncated (it stops in the middle of the print): export it again")
+    profile = request.profile or load_profile()
+    printer = printer_of(profile, dialect)
+    name = printer.name if profile.name == DEFAULT_PROFILE else profile.name
+    settings: dict[str, object] = {"carrier": request.carrier, "code": request.code, "walls": request.walls}
+    if profile.width.solid_flow != 1:
+        settings["solid_flow"] = profile.width.solid_flow
+    output = _Output(sink, dialect, settings)
+
+    width = _WidthPass(request, profile, printer)
+    before, after, part_mm3 = Totals(printer), Totals(printer), 0.0
+    blocks = read_blocks(source, dialect, partial(request.progress, "tagging") if request.progress else None)
+    for block in survey(blocks, find_solid=profile.width.solid_flow != 1):
+        text, tagged = width.run(block)
+        output.write(text)
+        before.add(block.moves, block.stated)
+        after.add(tagged, block.stated)
+        part_mm3 += tagged.volume_mm3 @ (tagged.printing & is_any(tagged.feature, *PART, Feature.OTHER))
+    warnings = width.finish()
+    return TagStats(
+        profile=name,
+        printer=dialect.printer,
+        slicer=dialect.slicer,
+        objects=tuple(width.labels[n] for n in width.objects() if n >= 0),
+        carrying_share=float(width.carrying_mm3 / part_mm3),
+        filament_change=after.plastic_mm3 / before.plastic_mm3 - 1,
+        time_change=after.time_s / before.time_s - 1,
+        time_s=before.time_s,
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,23 @@
+"""Filament and estimated time, summed over a file."""
+
+from dataclasses import dataclass
+
+from profiles import Printer
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.planner import MotionLimits, plan
+
+
+@dataclass
+class Totals:
+    """`plastic_mm3` is what is laid along paths; retractions and purges in place do not count."""
+
+    printer: Printer
+    plastic_mm3: float = 0.0
+    time_s: float = 0.0
+
+    def add(self, moves: Moves, stated: dict[str, float]) -> None:
+        """`stated` are the limits that the file sets, which go before the profile's."""
+        self.plastic_mm3 += float(moves.volume_mm3 @ moves.printing)
+        self.time_s += float(
+            plan(moves, MotionLimits(**self.printer.motion | stated)).time_s.sum(dtype=float)
+        )
