@@ -1,0 +1,185 @@
+"""Checks the re-hatched spans of a tagged file against the original's lines that they replace.
+
+The markers only say where to look. Every finding comes from the moves.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import BinaryIO
+
+import numpy as np
+import shapely
+
+from slicer_plugin.carriers.orientation import fit
+from slicer_plugin.carriers.orientation.patches import SOLID, command_of, is_motion, is_movable
+from slicer_plugin.carriers.orientation.region import bead_spacing_mm, beads_of, lengths_mm, recover_region
+from slicer_plugin.carriers.orientation.span import END, START
+from slicer_plugin.gcode.dialect import Dialect, sniff
+from slicer_plugin.gcode.features import is_any
+from slicer_plugin.gcode.moves import Moves, flatten
+from slicer_plugin.gcode.reader import read_blocks
+from slicer_plugin.gcode.survey import survey
+from slicer_plugin.gcode.text import read_chunks
+
+MOST_FILAMENT_CHANGE = 0.02
+MOST_FLOW_RISE = 0.02
+
+Range = tuple[int, int]
+"""Byte offsets in a file."""
+
+_START = re.compile(re.escape(START) + rb"(\d{1,12})-(\d{1,12})\s*$")
+_FIRMWARE_RETRACTION = re.compile(rb"\s*G1[01]", re.I)
+
+
+@dataclass
+class HatchAudit:
+    """The worst figures over all re-hatched regions, and each kind of fault found, with its first place."""
+
+    regions: int = 0
+    coverage: float = 1.0
+    overshoot_mm: float = 0.0
+    filament_change: float = 0.0
+    faults: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(f"{fault} ({place})" for fault, place in self.faults.items())
+
+
+def audit_hatch(original: BinaryIO, tagged: BinaryIO, spliced: BinaryIO) -> HatchAudit:
+    """Audit the spans, and write to `spliced` the original with them put in. All three streams are seekable.
+
+    Whatever else differs between `spliced` and `tagged` is not this carrier's doing.
+    """
+    audit, dialect = HatchAudit(), sniff(original)
+    places, old_ranges, new_ranges = _splice(original, tagged, spliced, dialect, audit)
+    if places:
+        old_rest, new_rest = hashlib.sha256(), hashlib.sha256()
+        olds = _moves_within(original, dialect, old_ranges, old_rest)
+        news = _moves_within(spliced, dialect, new_ranges, new_rest)
+        for place, old, new in zip(places, olds, news, strict=True):
+            for fault in _compare(old, new, audit):
+                audit.faults.setdefault(fault, place)
+        if old_rest.digest() != new_rest.digest():
+            audit.faults["a re-hatched region leaves the printer in another state"] = "position, E or speed"
+    for stream in (original, tagged, spliced):
+        stream.seek(0)
+    return audit
+
+
+def _lines(stream: BinaryIO, newline: bytes) -> Iterator[bytes]:
+    stream.seek(0)
+    line = re.compile(rb"[^%b]*%b|.+" % (newline[-1:], newline[-1:]), re.S)
+    for chunk in read_chunks(stream, newline):
+        yield from line.findall(chunk)
+
+
+def _commands(lines: list[bytes]) -> set[bytes]:
+    return set(map(command_of, lines)) - {b""}
+
+
+def _command_faults(old: list[bytes], new: list[bytes]) -> Iterator[str]:
+    before, after = ({c for c in _commands(lines) if not is_motion(c)} for lines in (old, new))
+    if before != after or not all(map(is_movable, before)):
+        yield "a command in a re-hatched region was added, lost or moved"
+    if any(map(_FIRMWARE_RETRACTION.match, _commands(new))):
+        yield "a re-hatched region changes height or retracts"
+
+
+def _splice(
+    original: BinaryIO, tagged: BinaryIO, spliced: BinaryIO, dialect: Dialect, audit: HatchAudit
+) -> tuple[list[str], list[Range], list[Range]]:
+    """For each span: its place in words, its range in the original and its range in `spliced`."""
+    places, old_ranges, new_ranges = [], [], []
+    old_lines, new_lines = _lines(original, dialect.newline), _lines(tagged, dialect.newline)
+    lines_done = growth = 0
+    for line in new_lines:
+        if not (found := _START.search(line)):
+            continue
+        first, last = int(found[1]), int(found[2])
+        place = f"lines {first} to {last} of the original"
+        new = [line]
+        for line in new_lines:
+            new.append(line)
+            if END in line:
+                break
+        spliced.writelines(islice(old_lines, max(first - 1 - lines_done, 0)))
+        old = list(islice(old_lines, last - first + 1)) if lines_done < first <= last else []
+        if END not in new[-1] or not old or len(old) != last - first + 1:
+            audit.faults["a re-hatched region does not belong to this original"] = place
+            spliced.writelines(old)
+            break
+        for fault in _command_faults(old, new):
+            audit.faults.setdefault(fault, place)
+        begin, old_size, new_size = spliced.tell(), sum(map(len, old)), sum(map(len, new))
+        spliced.writelines(new)
+        places.append(place)
+        old_ranges.append((begin - growth, begin - growth + old_size))
+        new_ranges.append((begin, begin + new_size))
+        lines_done, growth = last, growth + new_size - old_size
+    spliced.writelines(old_lines)
+    return places, old_ranges, new_ranges
+
+
+def _moves_within(
+    stream: BinaryIO, dialect: Dialect, ranges: list[Range], rest: "hashlib._Hash"
+) -> Iterator[Moves]:
+    """The moves in each range. All other moves go into the hash `rest`."""
+    stream.seek(0)
+    borders = np.ravel(ranges)
+    offset, done, parts = 0, 0, []
+    for block in survey(read_blocks(stream, dialect), find_solid=True):
+        moves = block.moves
+        zone = np.searchsorted(borders, offset + block.source.line_start, side="right")
+        outside = moves.take(zone % 2 == 0)
+        columns = (outside.start, outside.end, outside.e_mm, outside.feed_mm_s, outside.accel_mm_s2)
+        rest.update(np.vstack([*columns, outside.corner_mm_s]).T.tobytes())
+        offset += len(block.text)
+        while done < len(ranges) and ranges[done][0] < offset:
+            parts.append(moves.take(zone == 2 * done + 1))
+            if ranges[done][1] > offset:
+                break
+            yield Moves.join(parts)
+            done, parts = done + 1, []
+
+
+def _compare(old: Moves, new: Moves, audit: HatchAudit) -> Iterator[str]:
+    """The faults of one region. Its figures go into `audit`."""
+    audit.regions += 1
+    old_beads, new_beads = old.take(old.printing), new.take(new.printing)
+    if not len(old_beads) or not len(new_beads) or not is_any(old_beads.feature, *SOLID).all():
+        yield "a re-hatched region replaces something other than solid infill"
+        return
+    if (new.end[2] != old_beads.end[2, 0]).any() or (new.e_mm[~new.printing] != 0).any():
+        yield "a re-hatched region changes height or retracts"
+
+    change = new_beads.e_mm.sum() / old_beads.e_mm.sum() - 1
+    audit.filament_change = max(audit.filament_change, float(change), key=abs)
+    if abs(change) > MOST_FILAMENT_CHANGE:
+        yield f"a re-hatched region's filament differs by more than {MOST_FILAMENT_CHANGE:.0%}"
+    old_flow, new_flow = (np.max(m.e_mm / m.length_mm * m.feed_mm_s) for m in (old_beads, new_beads))
+    if new_flow > old_flow * (1 + MOST_FLOW_RISE):
+        yield "a re-hatched region melts plastic faster than the original"
+
+    segments = beads_of(old_beads)[0]
+    spacing_mm = bead_spacing_mm(segments)
+    area = fit.footprint(recover_region(segments, spacing_mm), spacing_mm)
+    if area.is_empty:
+        yield "a re-hatched region replaces something other than solid infill"
+        return
+    strokes, widths_mm = beads_of(new_beads)
+    found = fit.measure(area, strokes, widths_mm * lengths_mm(strokes), old_beads.layer_height_mm[0])
+    audit.coverage = min(audit.coverage, found.coverage)
+    audit.overshoot_mm = max(audit.overshoot_mm, found.overshoot_mm)
+    if found.coverage < fit.LEAST_COVERAGE:
+        yield f"a re-hatched region covers less than {fit.LEAST_COVERAGE:.0%} of the original"
+    if found.overshoot_mm > fit.MOST_OVERSHOOT_MM:
+        yield "a re-hatched region puts plastic outside the original"
+    travels = flatten(new.take(~new.printing))
+    if not shapely.covers(
+        area, shapely.linestrings(np.stack([travels.start[:2].T, travels.end[:2].T], axis=1))
+    ).all():
+        yield "a travel leaves a re-hatched region"

@@ -1,0 +1,204 @@
+"""The tagging stage: copies a file a layer at a time, with its solid faces re-hatched."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import BinaryIO
+
+import numpy as np
+
+from codec.cells import CELL_PITCH_MM
+from codec.errors import TooSmallError
+from codec.interface import Code
+from codec.tile import Tile
+from slicer_plugin.carriers.orientation import fit
+from slicer_plugin.carriers.orientation.patches import Patch, find_patches, solid_runs
+from slicer_plugin.carriers.orientation.recovery import plane_of
+from slicer_plugin.carriers.orientation.region import beads_of
+from slicer_plugin.carriers.orientation.span import END, START, write_span
+from slicer_plugin.gcode.dialect import Dialect
+from slicer_plugin.gcode.features import PART, Feature, is_any
+from slicer_plugin.gcode.layers import MIN_STEP_MM
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.reader import Block, Source, read_blocks
+from slicer_plugin.gcode.survey import survey
+
+FEWEST_CELLS = 200
+"""On a smaller face a reader cannot find the grid, even where the bits alone would be enough."""
+
+SPARE_CELLS = 400
+"""A face with fewer is read only if nearly all of it survives."""
+
+CELL_CM2 = CELL_PITCH_MM**2 / 100
+
+LEAST_SUPPORT = 0.95
+"""The share of a region that must lie on plastic. The maze turns everywhere, so it cannot bridge."""
+
+MOST_LAYER_BYTES = 1 << 23
+"""A longer layer is taken in parts, which bounds memory."""
+
+CANDIDATES = 16
+
+Edit = tuple[int, int, list[bytes]]
+"""The lines that replace the bytes between two offsets of a layer's text."""
+
+
+@dataclass
+class HatchStats:
+    """objects: the labels that carry the tag; volume_mm3: plastic re-hatched; cells: on the largest face."""
+
+    objects: list[str] = field(default_factory=list)
+    volume_mm3: float = 0.0
+    cells: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def rehatch(
+    source: BinaryIO,
+    sink: BinaryIO,
+    tile_for: Callable[[str | None], Tile],
+    code: Code,
+    per_object: bool,
+    faces: Collection[str],
+    dialect: Dialect,
+) -> HatchStats:
+    """Re-hatch `faces` ("bottom", "top", "inner") with the tile that `tile_for` gives for each object.
+
+    Raises TooSmallError, after writing, if no face of any object can hold a whole tag.
+    """
+    hatcher = _Hatcher(lambda label: tile_for(label if per_object else None), code, faces)
+    line_break, lines_before = dialect.newline[-1:], 0
+    for layer in _layers(survey(read_blocks(source, dialect), find_solid="inner" in faces)):
+        done = 0
+        for begin, end, lines in sorted(hatcher.edits(layer)):
+            first = lines_before + layer.text.count(line_break, 0, begin) + 1
+            last = first + layer.text.count(line_break, begin, end - 1)
+            sink.write(layer.text[done:begin])
+            sink.write(dialect.newline.join([START + b"%d-%d" % (first, last), *lines, END, b""]))
+            done = end
+        sink.write(layer.text[done:])
+        lines_before += layer.text.count(line_break)
+    return hatcher.finish()
+
+
+class _Hatcher:
+    def __init__(self, tile_for: Callable[[str | None], Tile], code: Code, faces: Collection[str]) -> None:
+        self.tile_for, self.code, self.faces = tile_for, code, faces
+        self.stats = HatchStats()
+        self.below: Moves | None = None
+        self.printed: dict[str, None] = {}
+        self.tagged: set[str | None] = set()
+        self.largest_offer = 0
+        self.lowest_mm = np.inf
+
+    def edits(self, layer: Block) -> Iterator[Edit]:
+        moves = layer.moves
+        part = moves.take(moves.printing & is_any(moves.feature, *PART))
+        self.printed |= {layer.labels[label]: None for label in np.unique(part.label) if label >= 0}
+        laid = moves.printing & (moves.feature != Feature.CUSTOM)
+        self.lowest_mm = moves.layer_z_mm[laid].min(initial=self.lowest_mm)
+        # Without labels, two regions may belong to two parts, so each must hold a whole tag.
+        faces = defaultdict(list)
+        for patch in self._patches(layer):
+            label = moves.label[patch.rows[0]]
+            faces[label, patch.rows[0] if label < 0 else 0].append(patch)
+        for (label, _), patches in faces.items():
+            yield from self._hatch_face(layer, layer.labels[label] if label >= 0 else None, patches)
+        if len(part):
+            self.below = part
+
+    def _patches(self, layer: Block) -> Iterator[Patch]:
+        moves = layer.moves
+        if not moves.first_layer.any() and set(self.faces) == {"bottom"}:
+            return
+        ironed = moves.label[moves.printing & (moves.feature == Feature.IRONING)]
+        for face, run in solid_runs(layer):
+            if face in self.faces and not (face == "top" and moves.label[run[0]] in ironed):
+                yield from (p for p in find_patches(moves, face, run) if self._is_supported(moves, p))
+
+    def _is_supported(self, moves: Moves, patch: Patch) -> bool:
+        top_mm, height_mm = moves.layer_z_mm[patch.rows[0]], moves.layer_height_mm[patch.rows[0]]
+        if patch.face == "bottom":
+            return top_mm < self.lowest_mm + MIN_STEP_MM  # on the bed, not on a raft or on supports
+        if self.below is None or abs(top_mm - height_mm - self.below.layer_z_mm[-1]) > MIN_STEP_MM:
+            return False
+        return (
+            fit.coverage(patch.region, *beads_of(self.below), self.below.layer_height_mm[-1]) >= LEAST_SUPPORT
+        )
+
+    def _hatch_face(self, layer: Block, label: str | None, patches: list[Patch]) -> Iterator[Edit]:
+        """One object's regions in one layer: all that can be re-hatched, if together they hold a tag."""
+        if sum(patch.cells.shape[1] for patch in patches) < FEWEST_CELLS:
+            self.largest_offer = max(self.largest_offer, sum(patch.cells.shape[1] for patch in patches))
+            return
+        tile, plane = self.tile_for(label), plane_of(layer.moves)[patches[0].rows[0]]
+        spans = [(p, write_span(layer, p, lambda i, j: tile.chips(i, j, plane))) for p in patches]
+        written = [(patch, lines) for patch, lines in spans if lines]
+        cells = np.hstack([np.empty((2, 0), dtype=np.intp), *(patch.cells for patch, _ in written)])
+        self.largest_offer = max(self.largest_offer, cells.shape[1])
+        if cells.shape[1] < FEWEST_CELLS or not (label in self.tagged or self._decodes(tile, cells, plane)):
+            return
+        self.tagged.add(label)
+        self.stats.cells = max(self.stats.cells, cells.shape[1])
+        for patch, lines in written:
+            self.stats.volume_mm3 += layer.moves.volume_mm3[patch.rows].sum()
+            yield layer.source.line_start[patch.rows[0]], layer.source.line_end[patch.rows[-1]], lines
+
+    def _decodes(self, tile: Tile, cells: np.ndarray, plane: int) -> bool:
+        """Whether a perfect image of cells (2, n) would give the message."""
+        corner = cells.min(axis=1)
+        soft = np.zeros(np.ptp(cells, axis=1) + 1)
+        soft[tuple(cells - corner[:, None])] = tile.chips(*cells, plane)
+        messages = self.code.candidates(soft, CANDIDATES, int(tile.index(*corner, plane)))
+        return any(np.array_equal(self.code.encode(message).values, tile.values) for message in messages)
+
+    def finish(self) -> HatchStats:
+        stats = self.stats
+        if not self.tagged:
+            where = "flat base" if set(self.faces) == {"bottom"} else "solid flat face"
+            need = f"at least {FEWEST_CELLS * CELL_CM2:.0f} cm²"
+            if self.largest_offer >= FEWEST_CELLS:
+                need = f"more, or a wider one, for the code {self.code.name}"
+            raise TooSmallError(
+                f"this part has too little {where} for the orientation carrier "
+                f"({self.largest_offer * CELL_CM2:.1f} cm² can be re-hatched, and it needs {need}): "
+                "use --carrier width"
+            )
+        stats.objects = [label for label in self.printed if label in self.tagged]
+        if missed := [label for label in self.printed if label not in self.tagged]:
+            stats.warnings.append(f"too little flat face for the orientation carrier on: {', '.join(missed)}")
+        if stats.cells < SPARE_CELLS:
+            stats.warnings.append(
+                f"the hatched face is only {stats.cells * CELL_CM2:.0f} cm²: an image needs most of it"
+            )
+        return stats
+
+
+def _layers(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The same text and moves, cut where a layer's first bead is laid."""
+    waiting: list[Block] = []
+    current = -1
+    for block in blocks:
+        starts = np.flatnonzero(np.diff(block.moves.layer, prepend=current)).tolist()
+        for number, span in enumerate(pairwise([0, *starts, len(block.moves)])):
+            if waiting and (number or sum(len(part.text) for part in waiting) > MOST_LAYER_BYTES):
+                yield _joined(waiting)
+                waiting = []
+            if span[0] < span[1] or not starts:
+                waiting.append(block.part(*span))
+        current = block.moves.layer[-1] if len(block.moves) else current
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    source = Source.join([block.source for block in blocks])
+    begins = np.cumsum([0, *(len(block.text) for block in blocks[:-1])])
+    shift = np.repeat(begins, [len(block.moves) for block in blocks])
+    for offsets in (source.line_start, source.code_start, source.code_end, source.line_end):
+        offsets += shift
+    text, moves = b"".join(block.text for block in blocks), Moves.join([block.moves for block in blocks])
+    return replace(blocks[-1], text=text, moves=moves, source=source)
