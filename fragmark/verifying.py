@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, BinaryIO
 
 from codec.catalog import DEFAULT_CODE, PRINTABLE, id_code
@@ -15,6 +16,7 @@ from profiles import DEFAULT_PROFILE, Profile, load_profile
 from profiles.schema import RULES
 from slicer_plugin.audit import Audit, audit
 from slicer_plugin.carriers.evidence import Cells, Evidence, Found, find_ids
+from slicer_plugin.carriers.orientation.recovery import observe_hatch
 from slicer_plugin.carriers.width import WALLS
 from slicer_plugin.carriers.width_recovery import observe_width
 from slicer_plugin.gcode.containers import Plate, open_plates
@@ -130,6 +132,7 @@ def _recover(plate: Plate, keys: list[Key], progress: Callable[[float], None] | 
     for block in read_blocks(plate.stream, progress=progress):
         labels = block.labels
         observe_width(block.moves, evidence["width"])
+        observe_hatch(block.moves, evidence["orientation"])
     checker = Checker([key.secret for key in keys])
     return [
         Recovered(
@@ -165,4 +168,9 @@ def _audit(
     walls = walls or ("all" if marker.get("walls") == "all" else "inner")
     solid_flow = profile.width.solid_flow if profile else _marked_solid_flow(marker)
     printer = printer_of(profile or load_profile(DEFAULT_PROFILE), sniff(original))
-    return audit(original, tagged, printer, walls, solid_flow, progress)
+    ordinary = partial(audit, printer=printer, walls=walls, solid_flow=solid_flow, progress=progress)
+    if marker.get("carrier") == "width":
+        return ordinary(original, tagged)
+    from slicer_plugin.carriers.orientation.audit import audit_hatched  # needs shapely and scipy
+
+    return audit_hatched(original, tagged, printer, ordinary)

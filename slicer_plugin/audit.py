@@ -55,6 +55,7 @@ class Audit:
     complete : False if the files parted ways, so that what follows that place was not compared
     walls, solid_flow : what the audit let change
     flow_rise : the largest rise in melt flow on any one move
+    hatch : the worst figures of the regions that the orientation carrier re-hatched, if there are any
     """
 
     problems: dict[str, str]
@@ -65,6 +66,7 @@ class Audit:
     filament_change: float
     flow_rise: float
     time_change: float
+    hatch: dict[str, float] | None = None
 
 
 class _PartedError(Exception):

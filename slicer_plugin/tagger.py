@@ -1,17 +1,18 @@
 """Tags a stream of G-code in one pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import BinaryIO
 
 import numpy as np
 
-from codec.catalog import DEFAULT_CODE
+from codec.catalog import DEFAULT_CODE, id_code
 from codec.errors import InputError, TooSmallError, UsageError
 from codec.tile import Tile
 from profiles import DEFAULT_PROFILE, Printer, Profile, load_profile, printer_for
 from slicer_plugin.capacity import Capacity
+from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
 from slicer_plugin.carriers.width import WALLS, Modulation, WidthCarrier
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, Feature, is_any
@@ -24,7 +25,6 @@ from slicer_plugin.gcode.writer import replace_moves
 from slicer_plugin.totals import Totals
 
 CARRIERS = ("width", "orientation", "both")
-_LABELS_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,20 @@ class _Output:
         self._sink.write(self._renumber(text) if self._renumber else text)
 
 
+@dataclass
+class _Result:
+    """What the carriers did, together."""
+
+    objects: tuple[str, ...] = ()
+    carrying_mm3: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    def add(self, objects: list[str], carrying_mm3: float, warnings: list[str]) -> None:
+        self.objects = tuple(objects)
+        self.carrying_mm3 += carrying_mm3
+        self.warnings += tuple(warnings)
+
+
 class _WidthPass:
     """Writes the width carrier block by block, and keeps what the summary and the refusals need."""
 
@@ -122,14 +136,11 @@ class _WidthPass:
         if not self.request.per_object:
             return [-1]
         if not (objects := sorted(self.printed_labels - {-1})):
-            raise InputError("--per-object needs labelled objects: turn on 'Label objects' in the slicer")
+            raise InputError(NEEDS_LABELS)
         return objects
 
     def _named(self, objects: list[int]) -> str:
-        if objects == [-1]:
-            return "the part"
-        more = f" and {len(objects) - _LABELS_NAMED} more" * (len(objects) > _LABELS_NAMED)
-        return "object " + ", ".join(repr(self.labels[n]) for n in objects[:_LABELS_NAMED]) + more
+        return "the part" if objects == [-1] else name_objects([self.labels[n] for n in objects])
 
     def finish(self) -> list[str]:
         """Raises TooSmallError unless every tag can be read back. Gives the warnings."""
@@ -150,6 +161,36 @@ class _WidthPass:
         return [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
 
 
+def _counted(blocks: Iterable[Block], totals: Totals) -> Iterator[Block]:
+    for block in blocks:
+        totals.add(block.moves, block.stated)
+        yield block
+
+
+def _rehatched(
+    blocks: Iterable[Block], request: TagRequest, profile: Profile, dialect: Dialect, result: _Result
+) -> Iterator[Block]:
+    """The blocks of the file with the orientation carrier written, read back from a temporary copy."""
+    # Imported here, so that tagging by width alone starts without shapely and scipy.
+    from tempfile import TemporaryFile
+
+    from slicer_plugin.carriers.orientation.rehatch import rehatch
+
+    code, faces = id_code(request.code, 2, request.id_bits), profile.orientation_faces
+    with TemporaryFile() as copy:
+        surveyed = survey(blocks, find_solid="inner" in faces)
+        stats = rehatch(
+            surveyed, copy, lambda label: request.tile_for(label, 2), code, request.per_object, faces
+        )
+        result.add(stats.objects if request.per_object else [], stats.volume_mm3, stats.warnings)
+        copy.seek(0)
+        yield from read_blocks(copy, dialect, _stage(request, "tagging"))
+
+
+def _stage(request: TagRequest, name: str) -> Callable[[float], None] | None:
+    return partial(request.progress, name) if request.progress else None
+
+
 def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStats:
     """Writes the tagged G-code of a seekable `source` to `sink`, which must be thrown away if this raises."""
     if request.carrier not in CARRIERS or request.walls not in WALLS:
@@ -165,28 +206,31 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
     printer = printer_of(profile, dialect)
     name = printer.name if profile.name == DEFAULT_PROFILE else profile.name
     settings: dict[str, object] = {"carrier": request.carrier, "code": request.code, "walls": request.walls}
-    if profile.width.solid_flow != 1:
+    if profile.width.solid_flow != 1 and request.carrier != "orientation":
         settings["solid_flow"] = profile.width.solid_flow
     output = _Output(sink, dialect, settings)
 
-    width = _WidthPass(request, profile, printer)
-    before, after, part_mm3 = Totals(printer), Totals(printer), 0.0
-    blocks = read_blocks(source, dialect, partial(request.progress, "tagging") if request.progress else None)
-    for block in survey(blocks, find_solid=profile.width.solid_flow != 1):
-        text, tagged = width.run(block)
+    width = _WidthPass(request, profile, printer) if request.carrier != "orientation" else None
+    before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
+    first_stage = _stage(request, "tagging" if request.carrier == "width" else "hatching")
+    blocks = _counted(read_blocks(source, dialect, first_stage), before)
+    if request.carrier != "width":
+        blocks = _rehatched(blocks, request, profile, dialect, result)
+    for block in survey(blocks, find_solid=profile.width.solid_flow != 1) if width else blocks:
+        text, tagged = width.run(block) if width else (block.text, block.moves)
         output.write(text)
-        before.add(block.moves, block.stated)
         after.add(tagged, block.stated)
         part_mm3 += tagged.volume_mm3 @ (tagged.printing & is_any(tagged.feature, *PART, Feature.OTHER))
-    warnings = width.finish()
+    if width:
+        result.add([width.labels[n] for n in width.objects() if n >= 0], width.carrying_mm3, width.finish())
     return TagStats(
         profile=name,
         printer=dialect.printer,
         slicer=dialect.slicer,
-        objects=tuple(width.labels[n] for n in width.objects() if n >= 0),
-        carrying_share=float(width.carrying_mm3 / part_mm3),
+        objects=result.objects,
+        carrying_share=float(result.carrying_mm3 / part_mm3),
         filament_change=after.plastic_mm3 / before.plastic_mm3 - 1,
         time_change=after.time_s / before.time_s - 1,
         time_s=before.time_s,
-        warnings=tuple(warnings),
+        warnings=result.warnings,
     )

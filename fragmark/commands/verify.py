@@ -68,6 +68,13 @@ def _audit_lines(audit: Audit, which: str) -> list[str]:
         claims["outer_walls"] = "outer walls carry the tag, as --walls all asks"
     if audit.solid_flow != 1:
         claims["filament"] += f" of what a solid flow of {audit.solid_flow:g} asks"
+    if hatch := audit.hatch:
+        claims["path"] += ", outside the re-hatched regions"
+        claims["other_features"] += ", outside those regions"
+        claims["hatch"] = (
+            f"{hatch['regions']} re-hatched: at least {100 * hatch['coverage']:.1f} % covered, "
+            f"nothing outside, filament {100 * hatch['filament_change']:+z.2f} %"
+        )
     for check in claims | audit.problems:
         if check in audit.problems:
             lines.append(f"  FAILED  {check.replace('_', ' ')}: {audit.problems[check]}")

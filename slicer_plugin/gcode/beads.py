@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from slicer_plugin.gcode.moves import Columns, Moves, chords, spread
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
-_ROUNDED_SIDES = 1 - np.pi / 4  # a bead of height h is wider than its area ÷ h by this × h
+ROUNDED_SIDES = 1 - np.pi / 4  # a bead of height h is wider than its area ÷ h by this × h
 _CHORD_MM = 0.5
 _WIDTHS_MM = (0.2, 2.0)
 _MAX_RASTER_SIDE = 4096  # a larger layer wraps around
@@ -31,7 +31,7 @@ class Beads(Columns):
         start, end = moves.point(move, begin)[:2], moves.point(move, finish)[:2]
         step = end - start
         height_mm = moves.layer_height_mm[move]
-        width_mm = moves.volume_mm3[move] / moves.length_mm[move] / height_mm + _ROUNDED_SIDES * height_mm
+        width_mm = moves.volume_mm3[move] / moves.length_mm[move] / height_mm + ROUNDED_SIDES * height_mm
         return cls(start, step, np.sqrt(step[0] ** 2 + step[1] ** 2), np.clip(width_mm, *_WIDTHS_MM), move)
 
     @property

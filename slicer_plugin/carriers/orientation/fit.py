@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from slicer_plugin.carriers.orientation.region import TOUCH_MM, Points, lengths_mm
+from slicer_plugin.gcode.beads import ROUNDED_SIDES
 
 LEAST_COVERAGE = 0.98
 
@@ -21,9 +22,6 @@ MOST_DRAWS = 2_000_000
 
 PLASTIC_NUMBER = 1.324717957244746
 """Its powers give the R2 sequence, whose points are even at any count and line up with no hatch."""
-
-ROUNDING = 1 - np.pi / 4
-"""A bead has round sides, so it is wider than the strip that it fills, by this share of its height."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def coverage(
     draws = min(MOST_DRAWS, int(SAMPLES * np.prod(high - low) / area.area))
     spots = low + (high - low) * (np.arange(draws)[:, None] * PLASTIC_NUMBER ** np.array([-1.0, -2.0]) % 1)
     points = shapely.points(spots[shapely.contains_xy(area, *spots.T)])
-    lines, radius = shapely.linestrings(segments), (widths_mm + ROUNDING * height_mm) / 2
+    lines, radius = shapely.linestrings(segments), (widths_mm + ROUNDED_SIDES * height_mm) / 2
     _, covered = shapely.STRtree(points).query(lines, "dwithin", distance=radius)
     return np.unique(covered).size / len(points)
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from slicer_plugin.carriers.evidence import Evidence
 from slicer_plugin.gcode.moves import Moves, spread
-from slicer_plugin.gcode.text import Floats, Index
+from slicer_plugin.gcode.text import Index
 
 ON_LINE_MM = 0.003
 """Allows for coordinates that are rounded to a micrometre."""
@@ -22,8 +23,8 @@ def plane_of(moves: Moves) -> Index:
     return np.floor(np.round(middle_mm / CELL_HEIGHT_MM, 6)).astype(np.intp)
 
 
-def hatch_evidence(moves: Moves) -> tuple[Index, Index, Floats]:
-    """Short bits of maze strokes: the row (m,) of each, its cell (3, m), and its length times its chip.
+def observe_hatch(moves: Moves, evidence: Evidence) -> None:
+    """Adds to each cell the length of maze strokes along (+1, +1), less that along (+1, −1).
 
     Ordinary infill also runs at 45°, but it turns at the part's edge, not at the cells' edges.
     """
@@ -42,4 +43,4 @@ def hatch_evidence(moves: Moves) -> tuple[Index, Index, Floats]:
     stroke, place = spread(counts)
     middles = moves.point(rows[stroke], (place + 0.5) / counts[stroke])
     cells = np.vstack([np.floor(middles[:2] / CELL_PITCH_MM).astype(np.intp), plane_of(moves)[rows[stroke]]])
-    return rows[stroke], cells, (chip * moves.length_mm[rows] / counts)[stroke]
+    evidence.add(cells, (chip * moves.length_mm[rows] / counts)[stroke], moves.label[rows[stroke]])

@@ -3,26 +3,28 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
 
 from codec.cells import CELL_PITCH_MM
-from codec.errors import TooSmallError
-from codec.interface import Code
+from codec.check import IdCode
+from codec.errors import InputError, TooSmallError
 from codec.tile import Tile
+from slicer_plugin.carriers.evidence import Cells
+from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
 from slicer_plugin.carriers.orientation import fit
+from slicer_plugin.carriers.orientation.maze import Indices
 from slicer_plugin.carriers.orientation.patches import Patch, find_patches, solid_runs
 from slicer_plugin.carriers.orientation.recovery import plane_of
 from slicer_plugin.carriers.orientation.region import beads_of
 from slicer_plugin.carriers.orientation.span import END, START, write_span
-from slicer_plugin.gcode.dialect import Dialect
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.layers import MIN_STEP_MM
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.reader import Block, Source, read_blocks
-from slicer_plugin.gcode.survey import survey
+from slicer_plugin.gcode.reader import Block, Source
 
 FEWEST_CELLS = 200
 """On a smaller face a reader cannot find the grid, even where the bits alone would be enough."""
@@ -38,7 +40,7 @@ LEAST_SUPPORT = 0.95
 MOST_LAYER_BYTES = 1 << 23
 """A longer layer is taken in parts, which bounds memory."""
 
-CANDIDATES = 16
+REMEDY = "use --carrier width"
 
 Edit = tuple[int, int, list[bytes]]
 """The lines that replace the bytes between two offsets of a layer's text."""
@@ -55,27 +57,28 @@ class HatchStats:
 
 
 def rehatch(
-    source: BinaryIO,
+    blocks: Iterable[Block],
     sink: BinaryIO,
     tile_for: Callable[[str | None], Tile],
-    code: Code,
+    code: IdCode,
     per_object: bool,
     faces: Collection[str],
-    dialect: Dialect,
 ) -> HatchStats:
-    """Re-hatch `faces` ("bottom", "top", "inner") with the tile that `tile_for` gives for each object.
+    """Write surveyed blocks with their `faces` ("bottom", "top", "inner") re-hatched.
 
-    Raises TooSmallError, after writing, if no face of any object can hold a whole tag.
+    `tile_for` is asked once for each object's label, or without `per_object` for None.
+    Raises TooSmallError, after writing, if some tag has no face that holds all of it.
     """
-    hatcher = _Hatcher(lambda label: tile_for(label if per_object else None), code, faces)
-    line_break, lines_before = dialect.newline[-1:], 0
-    for layer in _layers(survey(read_blocks(source, dialect), find_solid="inner" in faces)):
-        done = 0
+    hatcher = _Hatcher(cache(tile_for), code, per_object, faces)
+    lines_before = 0
+    for layer in _layers(blocks):
+        newline, done = layer.dialect.newline, 0
+        line_break = newline[-1:]
         for begin, end, lines in sorted(hatcher.edits(layer)):
             first = lines_before + layer.text.count(line_break, 0, begin) + 1
             last = first + layer.text.count(line_break, begin, end - 1)
             sink.write(layer.text[done:begin])
-            sink.write(dialect.newline.join([START + b"%d-%d" % (first, last), *lines, END, b""]))
+            sink.write(newline.join([START + b"%d-%d" % (first, last), *lines, END, b""]))
             done = end
         sink.write(layer.text[done:])
         lines_before += layer.text.count(line_break)
@@ -83,8 +86,10 @@ def rehatch(
 
 
 class _Hatcher:
-    def __init__(self, tile_for: Callable[[str | None], Tile], code: Code, faces: Collection[str]) -> None:
-        self.tile_for, self.code, self.faces = tile_for, code, faces
+    def __init__(
+        self, tile_for: Callable[[str | None], Tile], code: IdCode, per_object: bool, faces: Collection[str]
+    ) -> None:
+        self.tile_for, self.code, self.per_object, self.faces = tile_for, code, per_object, faces
         self.stats = HatchStats()
         self.below: Moves | None = None
         self.printed: dict[str, None] = {}
@@ -102,7 +107,8 @@ class _Hatcher:
         faces = defaultdict(list)
         for patch in self._patches(layer):
             label = moves.label[patch.rows[0]]
-            faces[label, patch.rows[0] if label < 0 else 0].append(patch)
+            if label >= 0 or not self.per_object:
+                faces[label, patch.rows[0] if label < 0 else 0].append(patch)
         for (label, _), patches in faces.items():
             yield from self._hatch_face(layer, layer.labels[label] if label >= 0 else None, patches)
         if len(part):
@@ -132,7 +138,8 @@ class _Hatcher:
         if sum(patch.cells.shape[1] for patch in patches) < FEWEST_CELLS:
             self.largest_offer = max(self.largest_offer, sum(patch.cells.shape[1] for patch in patches))
             return
-        tile, plane = self.tile_for(label), plane_of(layer.moves)[patches[0].rows[0]]
+        tile = self.tile_for(label if self.per_object else None)
+        plane = plane_of(layer.moves)[patches[0].rows[0]]
         spans = [(p, write_span(layer, p, lambda i, j: tile.chips(i, j, plane))) for p in patches]
         written = [(patch, lines) for patch, lines in spans if lines]
         cells = np.hstack([np.empty((2, 0), dtype=np.intp), *(patch.cells for patch, _ in written)])
@@ -145,32 +152,34 @@ class _Hatcher:
             self.stats.volume_mm3 += layer.moves.volume_mm3[patch.rows].sum()
             yield layer.source.line_start[patch.rows[0]], layer.source.line_end[patch.rows[-1]], lines
 
-    def _decodes(self, tile: Tile, cells: np.ndarray, plane: int) -> bool:
+    def _decodes(self, tile: Tile, cells: Indices, plane: int) -> bool:
         """Whether a perfect image of cells (2, n) would give the message."""
-        corner = cells.min(axis=1)
-        soft = np.zeros(np.ptp(cells, axis=1) + 1)
-        soft[tuple(cells - corner[:, None])] = tile.chips(*cells, plane)
-        messages = self.code.candidates(soft, CANDIDATES, int(tile.index(*corner, plane)))
-        return any(np.array_equal(self.code.encode(message).values, tile.values) for message in messages)
+        index = np.vstack([cells, np.full_like(cells[0], plane)])
+        seen = Cells(index, tile.chips(*index).astype(float), label=np.full_like(cells[0], -1))
+        return any(
+            np.array_equal(self.code.code.encode(m).values, tile.values) for m in seen.messages(self.code)
+        )
 
     def finish(self) -> HatchStats:
-        stats = self.stats
+        if self.per_object and not self.printed:
+            raise InputError(NEEDS_LABELS)
+        where = "flat base" if set(self.faces) == {"bottom"} else "solid flat face"
+        lack = f"too little {where} for the orientation carrier"
         if not self.tagged:
-            where = "flat base" if set(self.faces) == {"bottom"} else "solid flat face"
-            need = f"at least {FEWEST_CELLS * CELL_CM2:.0f} cm²"
+            need = f"{FEWEST_CELLS * CELL_CM2:.0f} cm²"
             if self.largest_offer >= FEWEST_CELLS:
-                need = f"more, or a wider one, for the code {self.code.name}"
-            raise TooSmallError(
-                f"this part has too little {where} for the orientation carrier "
-                f"({self.largest_offer * CELL_CM2:.1f} cm² can be re-hatched, and it needs {need}): "
-                "use --carrier width"
-            )
+                need = f"more for this ID in the code {self.code.code.name}"
+            found = f"{self.largest_offer * CELL_CM2:.1f} cm²"
+            raise TooSmallError(f"the part has {lack} ({found} can be re-hatched; it needs {need}): {REMEDY}")
+        stats = self.stats
         stats.objects = [label for label in self.printed if label in self.tagged]
         if missed := [label for label in self.printed if label not in self.tagged]:
-            stats.warnings.append(f"too little flat face for the orientation carrier on: {', '.join(missed)}")
+            if self.per_object:
+                raise TooSmallError(f"{name_objects(missed)} has {lack}: {REMEDY}")
+            stats.warnings.append(f"{name_objects(missed)} has {lack}, and is not hatched")
         if stats.cells < SPARE_CELLS:
             stats.warnings.append(
-                f"the hatched face is only {stats.cells * CELL_CM2:.0f} cm²: an image needs most of it"
+                f"only {stats.cells * CELL_CM2:.0f} cm² is hatched: an image may need all of it"
             )
         return stats
 
