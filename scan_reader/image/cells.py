@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from scan_reader.image.face import BLOCK_STROKES, Face, demodulate, smooth
+from scan_reader.image.face import Face, demodulate, smooth
 from scan_reader.image.levels import Grey, Matrix
 from scan_reader.image.squaring import STROKES_PER_EDGE
 
@@ -20,18 +20,25 @@ _SAMPLES = 8
 _WAVES = ((1, -1), (2, -2), (1, 1), (2, 2))
 """The gratings of a one and of a zero. Narrow grooves put as much in the second harmonic as in the first."""
 _SIGNS = np.array([1, 1, -1, -1])[:, None, None]
-_MARGIN = 3
+_MARGIN = 9
+_FILL_CROSSINGS = 5.0
+_FILL_SHARE = 0.05
 _LIGHT_CROSSINGS = 6.0
 _COUNTS_TRIED = 2
 _MIN_GRID_CONTRAST = 3.0
 
-_LIGHT_CELLS = 2.0
+_LIGHT_CELLS = 2.5
 """Light, focus and squash are taken to be even over this σ."""
 _EDGE_CELLS = 1.2
 _ROUNDS = 4
 _DOUBT = 0.003
 """The chance that a cell which looks clear is a scratch, a wall or a joining stroke."""
-_MAX_ABSENCE = 0.75
+_MAX_ABSENCE = 0.9
+_SUPPORT_RANGE = (-1, 2)
+_SUPPORT_CELLS = 1.5
+_MIN_SUPPORT = 0.05
+_LEAST_NOISE_SHARE = 1e-3
+_TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +61,7 @@ def cell_grids(face: Face) -> Iterator[Cells]:
     seen = np.histogram2d(
         *grid.points.T, bins=[a[::_SAMPLES].size for a in axes], range=np.c_[low, low + size]
     )[0]
-    inside = smooth(seen, BLOCK_STROKES) > 0.1
+    inside = smooth(seen, _FILL_CROSSINGS) > _FILL_SHARE
 
     table = np.pad(_evidence(texture, axes, inside).cumsum(axis=0).cumsum(axis=1), (1, 0))
     fits = [(*_best_start(table, n, inside.sum()), n) for n in STROKES_PER_EDGE if 4 * n <= size.min()]
@@ -105,22 +112,36 @@ def _log_odds(gratings: NDArray[np.complexfloating], inside: NDArray[np.bool_]) 
 
     gratings : (waves, ni, nj)
     """
-    active = np.broadcast_to(inside / 2, gratings.shape)
-    present = inside * 1.0
     power = np.abs(gratings) ** 2
+    active, present = np.broadcast_to(inside / 2, gratings.shape), inside * 1.0
+    noise = np.zeros(power.shape)
     for _ in range(_ROUNDS):
-        look = _around(gratings * active, _LIGHT_CELLS) / (_around(active, _LIGHT_CELLS) + 1e-2)
+        look = _look(gratings, active, noise)
         gain = 2 * (gratings * look.conj()).real - np.abs(look) ** 2
-        noise = smooth((power - active * gain) * present, _LIGHT_CELLS) / (
-            smooth(present, _LIGHT_CELLS) + 1e-9
-        )
-        gain /= np.maximum(noise, 1e-3 * power.mean() + 1e-12)
+        noise = _local_mean(power - active * gain, present, _LIGHT_CELLS)
+        noise = np.maximum(noise, _LEAST_NOISE_SHARE * power.mean() + _TINY)
+        fits = (gain / noise).reshape(2, -1, *inside.shape).sum(axis=1)
         prior = np.clip(_around(present, _EDGE_CELLS), _DOUBT, 1 - _DOUBT)
-        fits = np.array([gain[:2].sum(axis=0), gain[2:].sum(axis=0), np.log(2 * (1 - prior) / prior)])
-        one, zero, absent = softmax(fits, axis=0)
+        one, zero, absent = softmax([*fits, np.log(2 * (1 - prior) / prior)], axis=0)
         active, present = np.where(_SIGNS > 0, one, zero) * inside, (one + zero) * inside
+    # Where no look could be learnt, strokes and bare ground fit equally well, and the cells say nothing.
+    support = np.clip(np.logaddexp(*fits) - np.log(2), *_SUPPORT_RANGE)
+    shown = inside & (absent < _MAX_ABSENCE) & (smooth(support, _SUPPORT_CELLS) > _MIN_SUPPORT)
     doubt = absent / 2 + _DOUBT
-    return np.log((one + doubt) / (zero + doubt)) * (inside & (absent < _MAX_ABSENCE))
+    return np.log((one + doubt) / (zero + doubt)) * shown
+
+
+def _look(gratings: NDArray, active: NDArray, noise: NDArray) -> NDArray[np.complexfloating]:
+    """Each grating's amplitude and phase in the nearby cells that have it, damped where that is mostly noise."""
+    share = _around(active, _LIGHT_CELLS) + 0.01
+    look = _around(gratings * active, _LIGHT_CELLS) / share
+    strength = smooth(np.abs(look) ** 2 * active, 2 * _LIGHT_CELLS)
+    error = smooth(noise * active / share, 2 * _LIGHT_CELLS) / (2 * np.pi * _LIGHT_CELLS**2)
+    return look * strength / (strength + error + _TINY)
+
+
+def _local_mean(values: NDArray, weights: NDArray, sigma: float) -> NDArray[np.floating]:
+    return smooth(values * weights, sigma) / (smooth(weights, sigma) + _TINY)
 
 
 def _around(values: NDArray[np.inexact], sigma: float) -> NDArray[np.inexact]:

@@ -24,10 +24,11 @@ _QUIET_WAVES = ((0.87, 0.5), (-0.5, 0.87))
 _REACHES = (12, 18, 26, 40, 60, 90, 136, 200, 260)
 """Each fit is good for half as far again. The last is 12 cm with a 0.4 mm nozzle."""
 _MARGIN_STROKES = 24
-_PHASE_BLOCKS = 1.5
-_EXTENT_BLOCKS = 2.5
+_PHASE_BLOCKS = 2.0
+_EXTENT_BLOCKS = 3.2
 _MIN_POWER_RATIO = 6.0
 """Noise alone passes this in one place of 400."""
+_SPECK_BLOCKS = 50
 _MIN_GROWTH = 1.03
 _MIN_AREA_STROKES = 20**2
 _FIT_ROUNDS = 3
@@ -128,11 +129,17 @@ def fit(face: Face, window: Window, waves: list[tuple[float, float]]) -> Face:
         place = np.array(project(change, u, v))
         residual = gratings * np.exp(-2j * np.pi * (place - [u, v])[: len(waves)]).astype(np.complex64)
         power_ratio = np.abs(smooth(residual, _EXTENT_BLOCKS)) ** 2 / noise
-        seen = power_ratio.sum(axis=0) > _MIN_POWER_RATIO + 2 * (len(waves) - 1)
+        seen = _without_specks(power_ratio.sum(axis=0) > _MIN_POWER_RATIO + 2 * (len(waves) - 1))
         if done == _FIT_ROUNDS or not seen.any():
             break
         change = _correction(smooth(residual, _PHASE_BLOCKS)[:, seen], place[:, seen]) @ change
     return Face(face.level, face.to_image, np.stack([u[seen], v[seen]], axis=1)).moved(change)
+
+
+def _without_specks(seen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    patches = ndimage.label(seen)[0]
+    sizes = np.bincount(patches.ravel(), seen.ravel())
+    return seen & (sizes >= min(sizes.max(), _SPECK_BLOCKS))[patches]
 
 
 def _correction(phasors: NDArray[np.complexfloating], place: NDArray[np.floating]) -> Matrix:

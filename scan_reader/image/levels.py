@@ -10,9 +10,9 @@ from scipy import ndimage
 Grey = NDArray[np.float32]
 Matrix = NDArray[np.floating]
 
-_SHADING_PX = 9
+_SHADING_PX = 7
 """Wider than the strokes that a level is searched for, so that taking its mean away keeps them."""
-_CONTRAST_PX = 15
+_CONTRAST_PX = 9
 _FAINTEST_SHARE = 1 / 1000
 """Texture below this share of the grey range is rounding, and is not amplified."""
 _SPARKLE_SIGMA = 2.5

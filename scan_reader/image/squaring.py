@@ -15,7 +15,7 @@ when it is the grooves' second harmonic that was followed."""
 _MARGIN_STROKES = 8
 _MAX_SKEW = 0.45
 """How far the second grating may lie from where a square view would put it: enough for a tilt of 45°."""
-_MIN_GRATING_RATIO = 20.0
+_MIN_GRATING_RATIO = 11.0
 _MIN_EDGE_RATIO = 9.0
 _PADDING = 2
 
