@@ -5,13 +5,24 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 from codec.errors import FragmarkError, InputError, UsageError
 from fragmark import registry, sheets
 from fragmark.cli import explain
-from fragmark.manifest import FAILED, MANIFEST_NAME, PENDING, TAGGED, UNTAGGED, Manifest, locked
+from fragmark.manifest import (
+    FAILED,
+    MANIFEST_NAME,
+    PENDING,
+    SKIPPED,
+    TAGGED,
+    UNTAGGED,
+    Done,
+    Manifest,
+    locked,
+)
 from fragmark.recipe import Recipe
 from fragmark.sheets import Row
 from fragmark.tagging import tag_file
@@ -22,8 +33,6 @@ from slicer_plugin.atomic import DRAFT_SUFFIX
 SUFFIXES = (".gcode", ".gco", ".gc", ".g", ".bgcode", ".bgc", ".3mf", ".ufp", ".gz")
 """Which files of a folder are taken. A file that is named by itself may be called anything."""
 
-SKIPPED = "skipped"
-
 
 class Task(NamedTuple):
     """`name` is the output's path inside the batch's folder; `earlier` are the manifest's rows for it."""
@@ -33,15 +42,7 @@ class Task(NamedTuple):
     earlier: list[Row]
 
 
-class Done(NamedTuple):
-    """`status` is the rows' status, or SKIPPED for a file that an earlier run finished."""
-
-    status: str
-    rows: list[Row]
-    exit_code: int = 0
-
-
-def find_sources(paths: Sequence[Path], folder: Path) -> tuple[dict[str, Path], list[Path]]:
+def find_sources(paths: Sequence[Path], folder: Path, copies: int) -> tuple[dict[str, Path], list[Path]]:
     """Each source under the name of its output, and the files in folders that are not taken."""
     named: dict[Path, Path] = {}
     ignored = []
@@ -60,19 +61,25 @@ def find_sources(paths: Sequence[Path], folder: Path) -> tuple[dict[str, Path], 
         raise InputError(
             f"found no file that ends in {', '.join(SUFFIXES)}: check the path, or name the files"
         )
-    sources: dict[str, Path] = {}
-    taken = {MANIFEST_NAME}  # in lower case, as Windows and macOS compare names
-    for source, wanted in named.items():
-        name, copy = wanted.as_posix(), 1
-        while name.lower() in taken:
-            copy += 1
-            name = wanted.with_name(f"{copy}-{wanted.name}").as_posix()
-        taken.add(name.lower())
-        sources[name] = source
+    sources = _name_outputs(named, copies)
     originals = {source.resolve() for source in named}
     if any((folder / name).resolve() in originals for name in sources):
         raise UsageError(f"writing to {folder} would replace the originals: choose another folder with -o")
     return sources, ignored
+
+
+def _name_outputs(wanted_names: dict[Path, Path], copies: int) -> dict[str, Path]:
+    sources = {}
+    taken = {MANIFEST_NAME}  # in lower case, as Windows and macOS compare names
+    for (source, wanted), copy in product(wanted_names.items(), range(1, copies + 1)):
+        first_choice = wanted.with_name(f"{copy:03}-{wanted.name}") if copies > 1 else wanted
+        name, rank = first_choice.as_posix(), 1
+        while name.lower() in taken:
+            rank += 1
+            name = wanted.with_name(f"{rank}-{first_choice.name}").as_posix()
+        taken.add(name.lower())
+        sources[name] = source
+    return sources
 
 
 def _expand(paths: Sequence[Path]) -> list[Path]:

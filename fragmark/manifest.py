@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from codec.errors import InputError
 from fragmark import sheets
@@ -19,6 +20,15 @@ MANIFEST_VERSION = "1"
 COLUMNS = ("id", "status", "file", "message", *sheets.ENTRY_COLUMNS[1:], "manifest_version")
 
 TAGGED, UNTAGGED, FAILED, PENDING = "tagged", "untagged", "failed", "pending"
+SKIPPED = "skipped"
+
+
+class Done(NamedTuple):
+    """One file's outcome. `status` is that of its rows, or SKIPPED if an earlier run finished it."""
+
+    status: str
+    rows: list[Row]
+    exit_code: int = 0
 
 
 class Manifest:

@@ -133,6 +133,22 @@ def tag_file(
     return tagger.result(target), entries
 
 
+def summary(result: TagResult, recipe: Recipe) -> str:
+    """The IDs, how much plastic carries them and what that costs, then any warnings."""
+    several_plates = len({each.plate for each in result.ids}) > 1
+    lines = [
+        f"ID {each.id}" + f"  plate {each.plate}" * several_plates + f"  {each.object!r}" * bool(each.object)
+        for each in result.ids
+    ]
+    if result.ids:
+        lines += [
+            f"{100 * result.carrying_share:.0f} % of the plastic carries it. "
+            f"Filament {100 * result.filament_change:+.1f} %, print time {100 * result.time_change:+.1f} %.",
+            f"Carrier {result.carrier}, profile {result.profile}, under {recipe.key.describe()}.",
+        ]
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in result.warnings)])
+
+
 def _sha256(file: Any) -> str:
     file.seek(0)
     return hashlib.file_digest(file, "sha256").hexdigest()
@@ -206,7 +222,7 @@ class _PlateTagger:
         number = int.from_bytes(given) + (ids_so_far if settings.per_object else 0)
         return (number % 2**settings.id_bits).to_bytes(len(given))
 
-    def entries(self, common: Mapping[str, str]) -> list[registry.Entry]:
+    def entries(self, common: Mapping[str, Any]) -> list[registry.Entry]:
         now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         return [
             registry.Entry(

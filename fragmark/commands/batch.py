@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from codec.errors import UsageError
-from fragmark.batching import SKIPPED, Done, find_sources, run_batch
-from fragmark.manifest import FAILED, MANIFEST_NAME, TAGGED, UNTAGGED
+from fragmark.manifest import FAILED, MANIFEST_NAME, SKIPPED, TAGGED, UNTAGGED, Done
 from fragmark.options import add_tag_options, tag_options
-from fragmark.recipe import make_recipe
+from fragmark.startup import use_one_thread
 from fragmark.terminal import Outcome, progress_bar
 from fragmark.workers import usable_cores
 
@@ -25,14 +24,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs", type=int, default=usable_cores(), metavar="N", help="files at a time (default: all cores)"
     )
+    parser.add_argument(
+        "--copies",
+        type=int,
+        default=1,
+        metavar="N",
+        help="write each file N times, with an ID for each print",
+    )
     add_tag_options(parser)
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    if args.jobs < 1:
-        raise UsageError(f"--jobs is {args.jobs}: give 1 or more")
+    if min(args.jobs, args.copies) < 1:
+        raise UsageError("--jobs and --copies must be 1 or more")
+    use_one_thread()
+    from fragmark.batching import find_sources, run_batch
+    from fragmark.recipe import make_recipe
+
     recipe = make_recipe(**tag_options(args))
-    sources, ignored = find_sources(args.paths, args.output)
+    sources, ignored = find_sources(args.paths, args.output, args.copies)
     with progress_bar() as progress:
         outcomes = run_batch(sources, args.output, recipe, args.jobs, progress)
     files = [_facts(done) for done in outcomes]

@@ -77,9 +77,9 @@ class FragmarkTag(Script):
             text, facts = _run_hook(self._command(), "".join(data))
             tagged = _split_like(data, text)
         except Exception as error:  # whatever went wrong, the user must hear that the file has no tag
-            return _untagged(data, str(error) or repr(error), Message.MessageType.ERROR)
+            return _untagged(data, str(error) or repr(error))
         if not facts["id"] and not facts["already_tagged"]:
-            return _untagged(data, "; ".join(facts["warnings"]), Message.MessageType.WARNING)
+            return _untagged(data, "; ".join(facts["warnings"]).replace("NOT TAGGED: ", ""))
         kind = Message.MessageType.WARNING if facts["warnings"] else Message.MessageType.POSITIVE
         _show("Tagged by Fragmark", facts["summary"], kind, MESSAGE_S)
         return tagged
@@ -92,7 +92,13 @@ class FragmarkTag(Script):
         command = [program] if program else INSTALLED_COMMAND or [shutil.which("fragmark-hook") or ""]
         if not command[0]:
             raise RuntimeError("fragmark-hook was not found: run 'fragmark install cura' again")
-        options = ["--json", *["--per-object"] * bool(values["per_object"]), *_job_options()]
+        # Nothing can stop Cura from saving, so a small part always passes, and is marked.
+        options = [
+            "--json",
+            "--too-small=pass",
+            *["--per-object"] * bool(values["per_object"]),
+            *_job_options(),
+        ]
         for name, text in texts.items():
             if text != (DEFAULT if "options" in SETTINGS[name] else ""):
                 options.append(f"--{name.replace('_', '-')}={text}")
@@ -180,10 +186,10 @@ def _split_like(chunks: list[str], text: str) -> list[str]:
     return [*pieces, "".join(lines[start:])]
 
 
-def _untagged(data: list[str], reason: str, kind: Any) -> list[str]:
+def _untagged(data: list[str], reason: str) -> list[str]:
     reason = " ".join(reason.split())
     Logger.log("e", "Fragmark did not tag the file: %s", reason)
-    _show("This file is NOT tagged", reason, kind, UNTIL_DISMISSED)
+    _show("This file is NOT tagged", reason, Message.MessageType.ERROR, UNTIL_DISMISSED)
     header = data[0] if data[0].endswith("\n") else data[0] + "\n"
     return [header + UNTAGGED + reason.encode("ascii", "replace").decode() + "\n", *data[1:]]
 

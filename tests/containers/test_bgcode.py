@@ -67,11 +67,10 @@ def test_the_metadata_shows_as_comments_but_is_not_written_twice(pack, saved, re
 
 def test_prusa_accepts_a_tagged_file_and_finds_the_moves_of_the_tagged_text(cube, saved, prusa, cli):
     binary, plain = saved(prusa(saved(cube), to_binary=True), "a.bgcode"), saved(cube, "a.gcode")
-    untagged_size = binary.stat().st_size
     for path in (binary, plain):
         assert cli("tag", path, "--id", "00c0ffee12345678").code == 0
     assert commands(prusa(binary)) == commands(plain.read_bytes()) != commands(cube)
-    assert binary.stat().st_size / untagged_size < 1.3 * plain.stat().st_size / len(cube)
+    assert binary.stat().st_size < 1.05 * len(prusa(plain, to_binary=True))
     assert cli("tag", binary).code == 3  # the marker survived packing
 
 

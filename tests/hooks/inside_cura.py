@@ -10,7 +10,9 @@ from unittest.mock import MagicMock, patch
 
 from UM.Application import Application
 from UM.Logger import Logger
+from UM.Settings import InstanceContainer
 from UM.Settings.ContainerRegistry import ContainerRegistry
+from UM.VersionUpgradeManager import VersionUpgradeManager
 
 plugins_folder, scripts_folder = sys.argv[1:]
 sys.path.insert(0, plugins_folder)
@@ -29,7 +31,8 @@ with (
     patch.object(CuraApplication, "getInstance", return_value=application),
     patch.object(Logger, "log"),
 ):
-    ContainerRegistry(application)
+    InstanceContainer.setContainerRegistry(ContainerRegistry(application))
+    VersionUpgradeManager(application)
     plugin = PostProcessingPlugin()
     plugin.loadScripts(scripts_folder)
     for settings in job["settings"]:

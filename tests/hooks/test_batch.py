@@ -88,6 +88,13 @@ def test_files_of_one_name_are_kept_apart(batch, jobs, part):
     assert set(batch(part, shutil.copy(part, jobs), part).ids) == {"part.gcode", "2-part.gcode"}
 
 
+def test_copies_have_their_own_ids_and_more_can_be_added(batch, part):
+    two, three = batch(part, "--copies", 2).ids, batch(part, "--copies", 3).ids
+    assert list(three) == ["001-part.gcode", "002-part.gcode", "003-part.gcode"]
+    assert two.items() < three.items()
+    assert len(set(three.values())) == 3
+
+
 def double_or_die(number):
     if number == 2:
         os._exit(1)

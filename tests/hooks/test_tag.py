@@ -93,6 +93,20 @@ def test_each_plate_gets_its_own_id_and_a_small_one_stops_or_passes(cli, part, t
     assert verified(cli, part) == result.ids[1].id != result.ids[0].id
 
 
+def test_objects_count_up_from_the_given_id_and_each_is_registered(cli, part, part_text):
+    middle = part_text.index(b";LAYER_CHANGE", len(part_text) // 2)
+    low, high = (
+        half.replace(b";LAYER_CHANGE", b"; printing object %b\n;LAYER_CHANGE" % name)
+        for half, name in ((part_text[:middle], b"low"), (part_text[middle:], b"high"))
+    )
+    part.write_bytes(low + high)
+    result = fragmark.tag(part, tag_id=ID, per_object=True)
+    expected = [(ID, "low"), ("00c0ffee12345679", "high")]
+    assert [(each.id, each.object) for each in result.ids] == expected
+    assert [(entry.id, entry.object) for entry in registry.search()] == expected
+    assert all(tag_id in cli("verify", part).out for tag_id, _ in expected)
+
+
 def test_gzip_follows_the_outputs_name_and_other_kinds_warn(part, tmp_path):
     packed = fragmark.tag(part, tmp_path / "a.gcode.gz", tag_id=ID).output
     part.write_bytes(gzip.compress(part.read_bytes()))

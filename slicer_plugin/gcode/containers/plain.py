@@ -18,7 +18,7 @@ _OTHER_KINDS = (
 )
 _SLICER_BANNER = rb"(?i);[^\n]*(?:generated (?:by|with)|sliced by|flavor:|header_block_start|kisslicer)"
 _PRINTING = rb"G[123] ?[XY][^;]*E[\d.]"
-_BETWEEN_MOVES = rb"G(?:[0-3]|1[017]|92)(?!\d)|M(?:73|10[67]|20[45])(?!\d)|SET_VELOCITY_LIMIT|;|$"
+_BETWEEN_MOVES = rb"G(?:[0-3]|1[017]|92)(?!\d)|M(?:73|10[67]|20[45])(?!\d)|SET_VELOCITY_LIMIT"
 
 
 def check_text(stream: BinaryIO) -> list[str]:
@@ -47,7 +47,7 @@ def _ends_while_printing(tail: bytes) -> bool:
     lines = tail.splitlines()
     if not tail.endswith((b"\n", b"\r")) and not re.match(rb"M(?:18|84|104|140|30|2)\b|.*END", lines[-1]):
         lines.pop()  # may be any part of a line
-    for line in reversed(lines):
+    for line in (line for line in reversed(lines) if line[:1] not in (b"", b";")):
         if re.match(_PRINTING, line):
             return True
         if not re.match(_BETWEEN_MOVES, line):
