@@ -108,11 +108,10 @@ def audit_hatched(
     )
 
 
-def _lines(stream: BinaryIO, newline: bytes) -> Iterator[bytes]:
+def _lines(stream: BinaryIO) -> Iterator[bytes]:
     stream.seek(0)
-    line = re.compile(rb"[^%b]*%b|.+" % (newline[-1:], newline[-1:]), re.S)
-    for chunk in read_chunks(stream, newline):
-        yield from line.findall(chunk)
+    for chunk in read_chunks(stream):
+        yield from chunk.splitlines(keepends=True)
 
 
 def _commands(lines: list[bytes]) -> set[bytes]:
@@ -132,7 +131,7 @@ def _splice(
 ) -> tuple[list[str], list[Range], list[Range]]:
     """For each span: its place in words, its range in the original and its range in `spliced`."""
     places, old_ranges, new_ranges = [], [], []
-    old_lines, new_lines = _lines(original, dialect.newline), _lines(tagged, dialect.newline)
+    old_lines, new_lines = _lines(original), _lines(tagged)
     lines_done = growth = 0
     for line in new_lines:
         if not (found := _START.search(line)):
@@ -202,14 +201,16 @@ def _compare(old: Moves, new: Moves, findings: _Findings) -> Iterator[str]:
     if new_flow > old_flow * (1 + MOST_FLOW_RISE):
         yield "melts plastic faster than the original"
 
-    segments = beads_of(old_beads)[0]
+    segments, old_widths_mm = beads_of(old_beads)
     spacing_mm = bead_spacing_mm(segments)
     area = fit.footprint(recover_region(segments, spacing_mm), spacing_mm)
     if area.is_empty:
         yield "replaces something other than solid infill"
         return
     strokes, widths_mm = beads_of(new_beads)
-    found = fit.measure(area, strokes, widths_mm * lengths_mm(strokes), old_beads.layer_height_mm[0])
+    # The slicer's own flow fills its spacing, whatever the file's flow factor and filament diameter.
+    widths_mm *= spacing_mm / np.average(old_widths_mm, weights=lengths_mm(segments))
+    found = fit.measure(area, strokes, widths_mm, old_beads.layer_height_mm[0])
     findings.coverage = min(findings.coverage, found.coverage)
     findings.overshoot_mm = max(findings.overshoot_mm, found.overshoot_mm)
     if found.coverage < fit.LEAST_COVERAGE:
