@@ -31,7 +31,7 @@ _DIMS = {"width": 3, "orientation": 2}
 
 @dataclass(frozen=True)
 class Recovered:
-    """An ID in one carrier of one plate. `objects` are the labels of those that hold it, if the file has any."""
+    """An ID in one carrier of one plate. `objects` are the labels, if any, of those that hold it."""
 
     id: str
     plate: int

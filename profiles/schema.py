@@ -22,7 +22,7 @@ class Width:
 class Printer:
     """`motion` holds the machine's speeds and accelerations by name, for the planner.
 
-    max_cross_section : the firmware stops at a bead of this many times the nozzle's diameter squared; 0 if never
+    max_cross_section : the firmware stops at a bead of this × the nozzle's diameter squared; 0 if never
     """
 
     name: str

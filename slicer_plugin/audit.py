@@ -74,15 +74,16 @@ class _PartedError(Exception):
 
 
 def _lines(block: Block) -> list[Line]:
-    texts = block.text.split(block.dialect.newline[-1:])
-    starts = np.cumsum([0, *map(len, texts)]) + np.arange(len(texts) + 1)
+    texts = block.text.splitlines(keepends=True)
+    starts = np.cumsum([0, *map(len, texts)])
     ends: list[list[float] | None] = [None] * len(texts)
     points = block.moves.end.T.round(_SAME_POINT_DECIMALS).tolist()
     for line, point in zip(np.searchsorted(starts, block.source.line_start).tolist(), points, strict=True):
         ends[line] = point
     texts[0] = texts[0].removeprefix(BOM)
-    lines = list(zip(texts, ends, strict=True))[: len(texts) - (not texts[-1])]
-    return [(unnumbered(text)[1], end) for text, end in lines] if block.dialect.numbered else lines
+    if block.dialect.numbered:
+        texts = [b"".join(unnumbered(text)[1:]) for text in texts]
+    return list(zip(texts, ends, strict=True))
 
 
 class _Tagged:
@@ -208,7 +209,7 @@ class _Comparison:
 
     @staticmethod
     def _path_error_mm(old: Moves, new: Moves, origin: Index, first: Index) -> Floats:
-        """For each new move, how far its middle and end lie from the old path, or what its group adds to it."""
+        """For each new move, how far its middle or end lies from the old path, or the detour of its group."""
         total_mm = np.add.reduceat(new.length_mm, first)
         reached_mm = np.cumsum(new.length_mm)
         reached_mm -= (reached_mm - new.length_mm)[first][origin]
@@ -240,7 +241,7 @@ def audit(
     solid_flow: float = 1.0,
     progress: Callable[[float], None] | None = None,
 ) -> Audit:
-    """`walls` and `solid_flow` are what the owner asked for, so what they change is not held against the file."""
+    """`walls` and `solid_flow` are what the owner asked for, so their effect is no fault."""
     comparison, complete = _Comparison(tagged, walls, solid_flow, printer), True
     try:
         for block in survey(read_blocks(original, progress=progress), find_solid=solid_flow != 1):

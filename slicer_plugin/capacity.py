@@ -1,4 +1,4 @@
-"""Makes sure that what was written can be read back, so that no file goes out with a tag too small to exist."""
+"""Makes sure that what was written can be read back, so that no file goes out with half a tag."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,11 +14,12 @@ from slicer_plugin.carriers.width_recovery import observe_width
 from slicer_plugin.gcode.moves import Moves
 
 _WELL_COVERED_MM = 1.0  # of path in a colour
+_LIST_LENGTH = 4  # far shorter than a reader's, to leave a margin
 _AMPLE_COLOURS_PER_BIT = 5  # mosaic reads from under 2
 
 
 class Capacity:
-    """Counts the colours written for each object. Where they are not plainly enough, it decodes the new moves."""
+    """Counts the colours written for each object. Unless they are plainly enough, decodes the new moves."""
 
     def __init__(self, code: str, id_bits: int, tile_of: Callable[[int], Tile]) -> None:
         self._code, self._id_bits, self._tile_of = code, id_bits, tile_of
@@ -53,5 +54,5 @@ class Capacity:
         if label in self._ample or label not in self._evidence:
             return label in self._ample
         code, tile = id_code(self._code, 3, self._id_bits), self._tile_of(label)
-        messages = self._evidence[label].cells().messages(code)
+        messages = self._evidence[label].cells().messages(code, _LIST_LENGTH)
         return any(np.array_equal(code.code.encode(message).values, tile.values) for message in messages)

@@ -1,7 +1,7 @@
-"""Tags a stream of G-code in one pass."""
+"""Tags a stream of G-code, in one pass for all but the thinnest parts."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import BinaryIO
 
@@ -25,6 +25,7 @@ from slicer_plugin.gcode.writer import replace_moves
 from slicer_plugin.totals import Totals
 
 CARRIERS = ("width", "orientation", "both")
+_MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,13 @@ class TagRequest:
     """`tile_for(label, dims)` is asked once for each object that gets a tag; without `per_object`, for None.
 
     code, id_bits : what those tiles hold
-    profile : None for the default, whose printer is chosen from the file's header and `metadata`
+    profile : None for the default, whose printer is chosen from the file's header
     """
 
     tile_for: Callable[[str | None, int], Tile]
     code: str = DEFAULT_CODE
     id_bits: int = 64
     profile: Profile | None = None
-    metadata: str = ""
     carrier: str = "width"
     walls: str = "inner"
     per_object: bool = False
@@ -48,7 +48,7 @@ class TagRequest:
 
 @dataclass(frozen=True)
 class TagStats:
-    """Shares and changes are fractions. `carrying_share` is of the part's own plastic; `time_s` is the original's."""
+    """Shares and changes are fractions, `carrying_share` of the part's own plastic. `time_s` is as before."""
 
     profile: str
     printer: str
@@ -79,7 +79,7 @@ def _as_tagged(moves: Moves, written: Modulation) -> Moves:
     return tagged
 
 
-class _Output:
+class Output:
     """Adds the marker and redoes line numbers on the way to the sink."""
 
     def __init__(self, sink: BinaryIO, dialect: Dialect, settings: dict[str, object]) -> None:
@@ -116,7 +116,8 @@ class _WidthPass:
         tile_of = cache(lambda label: request.tile_for(self.labels[label] if label >= 0 else None, 3))
         self.carrier = WidthCarrier(profile.width, printer, request.walls, request.per_object, tile_of)
         self.capacity = Capacity(request.code, request.id_bits, tile_of)
-        self.carrying_mm3 = self.outer_mm3 = 0.0
+        self.carrying_mm3 = self.surplus_mm3 = 0.0
+        self.has_outer_wall = False
         self.printed_labels: set[int] = set()
 
     def run(self, block: Block) -> tuple[bytes, Moves]:
@@ -125,7 +126,8 @@ class _WidthPass:
         tagged = _as_tagged(moves, written)
         self.capacity.add(written, tagged)
         self.carrying_mm3 += written.pieces.volume_mm3.sum()
-        self.outer_mm3 += moves.volume_mm3 @ (moves.printing & (moves.feature == Feature.OUTER_WALL))
+        self.surplus_mm3 += written.surplus_mm3
+        self.has_outer_wall |= bool((moves.feature == Feature.OUTER_WALL).any())
         if self.request.per_object:
             self.printed_labels.update(
                 np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
@@ -147,7 +149,7 @@ class _WidthPass:
         request, objects = self.request, self.objects()
         if small := [n for n in objects if not self.capacity.is_readable(n)]:
             remedies = [
-                *["--walls all (a vase needs it)"] * (request.walls != "all" and self.outer_mm3 > 0),
+                *["--walls all (a vase needs it)"] * (request.walls != "all" and self.has_outer_wall),
                 *["no --per-object"] * request.per_object,
                 *[f"--code {DEFAULT_CODE}"] * (request.code != DEFAULT_CODE),
                 *["--carrier orientation"] * (request.carrier == "width"),
@@ -199,16 +201,30 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
         )
     if find_marker(source) is not None:
         raise InputError("the file is tagged already: tag the slicer's own output")
-    dialect = sniff(source, request.metadata)
-    if dialect.cut_short:
-        raise InputError("the file is truncated (it stops in the middle of the print): export it again")
+    request = replace(request, tile_for=cache(request.tile_for))
     profile = request.profile or load_profile()
+    start = sink.tell() if sink.seekable() else None
+    stats, surplus = _tag_once(source, sink, request, profile)
+    if abs(surplus) > _MAX_SURPLUS and start is not None:
+        # In a plate of a few layers the tone finds no opposite half to cancel it, so it has to be weaker.
+        sink.seek(start)
+        sink.truncate()
+        width = replace(profile.width, tone=profile.width.tone * _SURPLUS_AIMED_AT / abs(surplus))
+        stats, _ = _tag_once(source, sink, request, replace(profile, width=width))
+    return stats
+
+
+def _tag_once(
+    source: BinaryIO, sink: BinaryIO, request: TagRequest, profile: Profile
+) -> tuple[TagStats, float]:
+    """Also gives the share of plastic that the width carrier added without being asked to."""
+    dialect = sniff(source)
     printer = printer_of(profile, dialect)
     name = printer.name if profile.name == DEFAULT_PROFILE else profile.name
     settings: dict[str, object] = {"carrier": request.carrier, "code": request.code, "walls": request.walls}
     if profile.width.solid_flow != 1 and request.carrier != "orientation":
         settings["solid_flow"] = profile.width.solid_flow
-    output = _Output(sink, dialect, settings)
+    output = Output(sink, dialect, settings)
 
     width = _WidthPass(request, profile, printer) if request.carrier != "orientation" else None
     before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
@@ -223,7 +239,7 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
         part_mm3 += tagged.volume_mm3 @ (tagged.printing & is_any(tagged.feature, *PART, Feature.OTHER))
     if width:
         result.add([width.labels[n] for n in width.objects() if n >= 0], width.carrying_mm3, width.finish())
-    return TagStats(
+    stats = TagStats(
         profile=name,
         printer=dialect.printer,
         slicer=dialect.slicer,
@@ -234,3 +250,4 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
         time_s=before.time_s,
         warnings=result.warnings,
     )
+    return stats, width.surplus_mm3 / before.plastic_mm3 if width else 0.0

@@ -57,7 +57,7 @@ def _describe(found: Recovered, with_plate: bool) -> str:
 
 def _nothing_found(result: Verification) -> str:
     if result.marked:
-        return "no ID found, though a comment says the file is tagged: give the key it was tagged with (--key-file)"
+        return "no ID found, though a comment says the file is tagged: give its key with --key-file"
     return "no ID found: the file is not tagged, or it is tagged under a key that was not given (--key-file)"
 
 

@@ -12,9 +12,7 @@ from codec.tile import Tile
 from slicer_plugin.gcode.moves import Columns
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
-LIST_LENGTH = 16
-"""Messages tried for each group of cells."""
-
+_LIST_LENGTH = 32  # messages tried for each group of cells
 _KEY_BITS = 15  # for each of i, j and k: the limit on coordinates keeps them within this
 _SURE_MM = 1.0  # more path than this in a cell makes its sign no surer
 _MAX_BOX_CELLS = 1 << 22
@@ -35,7 +33,7 @@ class Cells(Columns):
     def agreement(self, tile: Tile) -> Floats:
         return self.soft * tile.chips(*self.index)
 
-    def messages(self, id_code: IdCode) -> Iterator[Symbols]:
+    def messages(self, id_code: IdCode, limit: int) -> Iterator[Symbols]:
         """The likeliest messages, if the cells that the code fixes in advance are there."""
         known = id_code.code.known()
         pilot = self.agreement(known)
@@ -51,7 +49,7 @@ class Cells(Columns):
         soft = np.zeros(extent, dtype=np.float32)
         np.add.at(soft, tuple(cells.index - low[:, None]), cells.soft)
         soft = soft if id_code.code.dims == 3 else soft.sum(axis=2)
-        yield from id_code.code.candidates(soft, LIST_LENGTH, int(known.index(*low)))
+        yield from id_code.code.candidates(soft, limit, int(known.index(*low)))
 
 
 class Evidence:
@@ -84,7 +82,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Found:
-    """An ID, the code it was in, the labels of the objects that hold it, and how many cells agree with it."""
+    """An ID, its code, the labels of the objects that hold it, and how many cells agree with it."""
 
     match: Match
     code: str
@@ -93,7 +91,7 @@ class Found:
 
 
 def _islands(columns: Index) -> Index:
-    """For (2, n) distinct columns, the lowest number of any column that each is joined to by its neighbours."""
+    """For (2, n) distinct columns, the lowest number of any that each is joined to through neighbours."""
     keys = columns[0] << _KEY_BITS + 1
     keys += columns[1]
     order = np.argsort(keys)
@@ -111,7 +109,7 @@ def _islands(columns: Index) -> Index:
 
 
 class _Search:
-    """Objects may have different IDs and no labels, so each ID found claims the columns that agree with it."""
+    """Objects may have different IDs and no labels, so each ID claims the columns that agree with it."""
 
     def __init__(self, cells: Cells, codes: Sequence[IdCode], checker: Checker) -> None:
         self.cells, self.codes, self.checker = cells, codes, checker
@@ -125,7 +123,7 @@ class _Search:
     def attempt(self, columns: Mask) -> bool:
         group = self.cells.take((columns & self.open)[self.column])
         for id_code in self.codes:
-            for message in group.messages(id_code):
+            for message in group.messages(id_code, _LIST_LENGTH):
                 if match := self.checker.open(message, id_code.id_bits):
                     return self._claim(match, id_code, message, columns)
         return False

@@ -45,7 +45,7 @@ def carrying(block: Block, walls: str) -> Mask:
 
 
 def planes(moves: Moves, rows: Index) -> tuple[Index, Floats]:
-    """For each move, the plane k that its bead's underside lies in, and (2, n) its share of s in k and k + 1."""
+    """For each move, the plane k of its bead's underside, and (2, n) its share of s in k and in k + 1."""
     top, height = moves.layer_z_mm.take(rows), moves.layer_height_mm.take(rows)
     first = np.flatnonzero((np.diff(top, prepend=np.inf) != 0) | (np.diff(height, prepend=0) != 0))
     top, height = top[first], height[first]
@@ -111,7 +111,8 @@ class Modulation:
     """What the carrier makes of a block.
 
     pieces, origin : the new moves, and the old move that each is part of
-    cells, weight_mm, label : (3, m) the cells written, how much path × s went into each, and for which object
+    cells, weight_mm, label : the (3, m) cells written, the path × s in each, and for which object
+    surplus_mm3 : the plastic added by g, which cancels over whole cells
     """
 
     pieces: Moves
@@ -119,6 +120,7 @@ class Modulation:
     cells: Index
     weight_mm: Floats
     label: NDArray[np.int32]
+    surplus_mm3: float
 
 
 @dataclass(frozen=True)
@@ -174,10 +176,11 @@ class WidthCarrier:
         closes = np.flatnonzero(changes & ((finish == 1) | (np.diff(gain, append=0) != 0)))
         origin, gain = move.take(opens), gain.take(opens)
         pieces = moves.pieces(origin, begin.take(opens), finish.take(closes))
+        surplus_mm3 = float(pieces.volume_mm3 @ ((gain - 1) * flow.take(opens)))
         for column in (pieces.e_mm, pieces.volume_mm3):
             column *= gain * flow.take(opens)
         top_speed = block.stated.get("max_speed_mm_s", self.printer.motion["max_speed_mm_s"])
         # A move that is faster than the limit already shows that this printer has a higher one.
         top_speed = np.where(pieces.feed_mm_s > top_speed, np.inf, top_speed)
         np.minimum(pieces.feed_mm_s / gain, top_speed, out=pieces.feed_mm_s)
-        return Modulation(pieces, origin, np.array([i, j, k + in_upper]), weight_mm, label)
+        return Modulation(pieces, origin, np.array([i, j, k + in_upper]), weight_mm, label, surplus_mm3)

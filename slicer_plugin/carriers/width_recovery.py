@@ -11,6 +11,7 @@ from slicer_plugin.gcode.text import Floats
 _MIN_LENGTH_MM = 0.05  # rounding blurs the width of a shorter move
 _FLOW_TOLERANCE = 0.02
 _MIN_SWING = 0.012  # between the two widths of a run, as a logarithm
+_IN_ONE_STEP = 0.7  # of that swing: a slicer that varies the width itself does so by small steps
 _AT_AN_EXTREME = 0.7
 _SHORTEST_STRETCH_MM = 0.05
 
@@ -26,11 +27,16 @@ def _levels(moves: Moves, rows: NDArray[np.intp]) -> Floats:
     steady = np.abs(wider + faster) < _FLOW_TOLERANCE
     capped = (wider * faster < 0) & (np.abs(faster) < np.abs(wider))
     joined = np.diff(np.cumsum(~moves.printing)[rows]) == 0
-    first = np.flatnonzero(np.append(True, ~(joined & (steady | capped))))
+    continues = np.append(False, joined & (steady | capped))
+    first = np.flatnonzero(~continues)
+    low, high = np.minimum.reduceat(width, first), np.maximum.reduceat(width, first)
+    step = np.maximum.reduceat(np.abs(np.append(0, wider)) * continues, first)
+    is_tagged = step > np.maximum(_MIN_SWING, _IN_ONE_STEP * (high - low))
     counts = np.diff(first, append=rows.size)
-    low, high = (np.repeat(bound.reduceat(width, first), counts) for bound in (np.minimum, np.maximum))
-    level = (2 * width - low - high) / np.maximum(high - low, _MIN_SWING)
-    return np.sign(level) * ((np.abs(level) > _AT_AN_EXTREME) & (high - low > _MIN_SWING))
+    level = (2 * width - np.repeat(low + high, counts)) / np.repeat(
+        np.where(is_tagged, high - low, np.inf), counts
+    )
+    return np.sign(level) * (np.abs(level) > _AT_AN_EXTREME)
 
 
 def observe_width(moves: Moves, evidence: Evidence) -> None:

@@ -14,12 +14,9 @@ _SLICERS = (
     "KISSlicer",
 )  # fmt: skip
 _BANNER_BYTES = 2048
-_SMALLEST_REAL_PRINT_BYTES = 1 << 14
 _ULTIMAKER_FLAVOURS = ("griffin", "ultigcode", "cheetah")
 _ULTIMAKER_FILAMENT_MM = 2.85
 _PLAUSIBLE_DIAMETER_MM = (0.05, 5.0)
-_PRINTING_MOVE = re.compile(rb"g0?[123] ?[^;\r\n]{0,80}[xy][^;\r\n]{0,80}e\+?[\d.]")
-_CLOSING = re.compile(rb"m(104|140|84|18|0|2|30|98)(?!\d)|g28|(?<!wipe_)(?<!object_)end|filament used")
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,6 @@ class Dialect:
 
     firmware : "marlin", "klipper" or "reprap", by whose rule G90 and G91 act on E
     numbered, checksums : the commands carry N words, and *checksums
-    cut_short : a slicer's file that stops in the middle of the print
     """
 
     newline: bytes = b"\n"
@@ -41,10 +37,9 @@ class Dialect:
     volumetric: bool = False
     numbered: bool = False
     checksums: bool = False
-    cut_short: bool = False
 
 
-def read_ends(stream: BinaryIO) -> tuple[bytes, bytes]:
+def _read_ends(stream: BinaryIO) -> tuple[bytes, bytes]:
     """The head and the tail of a seekable stream, which may overlap. Rewinds it."""
     stream.seek(0)
     head = stream.read(HEAD_BYTES)
@@ -55,7 +50,7 @@ def read_ends(stream: BinaryIO) -> tuple[bytes, bytes]:
 
 
 def _setting(text: bytes, *keys: bytes) -> str:
-    """The value of the first of `keys` that opens a comment, as `; key = value`, `;KEY:value` or `key,value`."""
+    """The value of the first key that opens a comment: `; key = value`, `;KEY:value` or `; key,value`."""
     lower = text.lower()
     for key in keys:
         for found in re.finditer(re.escape(key) + rb" ?[=:,] ?([^\r\n]{0,80})", lower):
@@ -80,22 +75,12 @@ def _firmware(flavour: str, printer: str, head: bytes) -> str:
     return "marlin"
 
 
-def _stops_while_printing(tail: bytes) -> bool:
-    after: list[bytes] = []
-    for line in reversed(tail.lower().splitlines()):
-        if _PRINTING_MOVE.match(line):
-            return not _CLOSING.search(b"\n".join(after))
-        after.append(line)
-    return False
-
-
-def sniff(stream: BinaryIO, metadata: str = "") -> Dialect:
-    """Reads both ends of a seekable stream and rewinds it. `metadata` is a container's `key=value` lines."""
-    head, tail = read_ends(stream)
-    extra = metadata.encode("utf-8", "replace")
-    text = b"\n".join((b"", extra, head, tail))
+def sniff(stream: BinaryIO) -> Dialect:
+    """Reads both ends of a seekable stream and rewinds it."""
+    head, tail = _read_ends(stream)
+    text = b"\n".join((b"", head, tail))
     first_break = re.search(rb"\r?\n" if b"\n" in head else rb"\r", head)
-    banner = (head[:_BANNER_BYTES] + extra[:_BANNER_BYTES]).lower()
+    banner = head[:_BANNER_BYTES].lower()
     slicer = next((name for name in _SLICERS if name.lower().encode() in banner), "")
     flavour = _setting(text, b"gcode_flavor", b"flavor").lower()
     printer = _setting(text, b"printer_model", b"target_machine.name")
@@ -117,5 +102,4 @@ def sniff(stream: BinaryIO, metadata: str = "") -> Dialect:
         or _setting(text, b"use_volumetric_e") == "1",
         numbered=numbered,
         checksums=numbered and re.search(rb"[\r\n]n\d[^;*\r\n]{0,200}\*\d", lower) is not None,
-        cut_short=bool(slicer) and len(head) > _SMALLEST_REAL_PRINT_BYTES and _stops_while_printing(tail),
     )

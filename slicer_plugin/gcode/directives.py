@@ -15,33 +15,11 @@ FENCE: Effects = (("fence", True),)
 LOST: Effects = (*FENCE, ("lost", True))
 """It may also move the head to somewhere the file does not state."""
 
-_HARMLESS = frozenset(
-    [
-        "G4",
-        "G21",
-        "M73",
-        "M74",
-        "M104",
-        "M106",
-        "M107",
-        "M109",
-        "M117",
-        "M118",
-        "M140",
-        "M141",
-        "M142",
-        "M190",
-        "M220",
-        "M221",
-        "M400",
-        "M572",
-        "M900",
-        "SET_PRESSURE_ADVANCE",
-        "SET_PRINT_STATS_INFO",
-        "SET_FAN_SPEED",
-        "EXCLUDE_OBJECT_DEFINE",
-    ]
-)
+_HARMLESS = frozenset((
+    "G4", "G21", "M73", "M74", "M104", "M106", "M107", "M109", "M117", "M118", "M140", "M141", "M142", "M190",
+    "M220", "M221", "M400", "M572", "M900", "SET_PRESSURE_ADVANCE", "SET_PRINT_STATS_INFO", "SET_FAN_SPEED",
+    "EXCLUDE_OBJECT_DEFINE",
+))  # fmt: skip
 _STAYS_IN_PLACE = frozenset(("G10", "G11", "G22", "G23", "M624", "M625"))
 _MODES = frozenset(("G90", "G91", "M82", "M83"))
 _SETTINGS = {
@@ -150,7 +128,7 @@ def _command(text: str, firmware: str) -> Effects:
 
 @lru_cache(maxsize=4096)
 def interpret(line: bytes, firmware: str) -> Effects:
-    """The effects of one line, given from its first character on. Files repeat a few such lines very often."""
+    """The effects of one line, given from its first character on. Files repeat a few such lines often."""
     try:
         text = line.decode()
     except UnicodeDecodeError:

@@ -1,13 +1,13 @@
-"""The open comment that says a file is tagged. It holds neither the ID nor the key, and no reader needs it."""
+"""The open comment that says a file is tagged. It holds neither ID nor key, and no reader needs it."""
 
 import re
 from typing import BinaryIO
 
 from codec.tables import FORMAT_VERSION
-from slicer_plugin.gcode.dialect import Dialect, read_ends
 from slicer_plugin.gcode.text import BOM, read_chunks
 
 MARKER = b"; tagged by Fragmark"
+_MARKED = re.compile(rb"[\r\n](?:N\d+ )?" + MARKER + rb" (format=[ -~]*)")
 _COMMAND = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(?:[Nn]\d+[ \t]*+|(?![Nn]\d))[A-Za-z]")
 
 
@@ -27,7 +27,7 @@ def _first_command(text: bytes) -> int | None:
 def insert_marker(text: bytes, line: bytes) -> bytes | None:
     """`text` with the marker before its first command, or None if it has no command.
 
-    Every header that a printer or host parses, Griffin's and Bambu's too, is made of the comments before that.
+    Every header that a printer or host parses, Griffin's and Bambu's too, is comments before that.
     """
     at = _first_command(text)
     return None if at is None else text[:at] + line + text[at:]
@@ -35,11 +35,11 @@ def insert_marker(text: bytes, line: bytes) -> bytes | None:
 
 def find_marker(stream: BinaryIO) -> dict[str, str] | None:
     """The marker's settings, or None for a file without one. Rewinds the stream."""
-    newline = Dialect.newline if b"\n" in read_ends(stream)[0] else b"\r"
+    stream.seek(0)
     try:
         header_passed = False
-        for text in read_chunks(stream, newline):
-            if found := re.search(re.escape(MARKER) + rb" (format=[ -~]*)", text):
+        for text in read_chunks(stream):
+            if MARKER in text and (found := _MARKED.search(b"\n" + text.removeprefix(BOM))):
                 return dict(word.partition("=")[::2] for word in found[1].decode().split())
             if header_passed:  # one chunk further, in case another script has put commands in front
                 break

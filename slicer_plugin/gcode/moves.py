@@ -108,7 +108,7 @@ def spread(counts: Index) -> tuple[Index, Index]:
 
 
 def chords(moves: Moves, rows: Index, chord_mm: float) -> tuple[Index, Floats, Floats]:
-    """Divides the arcs among `rows` evenly. Gives each stretch's move, and the shares where it begins and ends."""
+    """Divides the arcs among `rows` evenly. Gives each stretch's move, and its first and last share."""
     sweep = moves.sweep.take(rows)
     if not sweep.any():
         return rows, np.zeros(rows.size), np.ones(rows.size)

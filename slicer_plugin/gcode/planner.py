@@ -1,4 +1,4 @@
-"""How fast a printer really runs each move: trapezoids between the speeds that its firmware allows at corners."""
+"""How fast a printer really runs each move: trapezoids between the speeds allowed at corners."""
 
 from dataclasses import dataclass
 

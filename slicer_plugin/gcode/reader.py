@@ -161,7 +161,7 @@ class _Machine:
         moves.volume_mm3[:] = moves.e_mm * np.where(volumetric, 1.0, area_mm2)
 
     def run(self, text: bytes) -> Block:
-        lines = split_lines(text, self.dialect.newline)
+        lines = split_lines(text)
         state, words = self.state, lines.words
         state.advance(text, lines)
         self._refuse_beyond(MAX_E_OR_F, words[E : F + 1], lines, "an E or F")
@@ -255,7 +255,7 @@ def read_blocks(
     machine = _Machine(dialect or sniff(stream))
     size, prints = stream.seek(0, io.SEEK_END), False
     stream.seek(0)
-    for text in read_chunks(stream, machine.dialect.newline):
+    for text in read_chunks(stream):
         if progress:
             progress(stream.tell() / size)
         block = machine.run(text)

@@ -10,7 +10,7 @@ from codec.errors import InputError
 from slicer_plugin.gcode.dialect import Dialect
 from slicer_plugin.gcode.directives import interpret
 from slicer_plugin.gcode.features import Feature
-from slicer_plugin.gcode.text import E, Floats, Index, Lines, Mask, X, starts_with
+from slicer_plugin.gcode.text import E, Floats, Index, Lines, Mask, Y, starts_with
 
 _MEANINGFUL_BYTES = 300  # of a line: enough for any label, and it keeps thumbnails out of the cache
 _FREQUENT_AND_IDLE = (b";WI", b"; LINE_W", b"; WIPE_")
@@ -19,7 +19,20 @@ _LIMITS = (
     "junction_deviation_mm",
 )  # fmt: skip
 _MIN_VOTES = 12
-_RISING_SHARE_IF_ABSOLUTE = 0.9
+
+
+def _looks_relative(words: Floats, relative_xy: bool) -> bool | None:
+    """Whether E, or else its change, is the steadier measure of path length. None if too few moves can say."""
+    length = np.hypot(*(words[: Y + 1, 1:] if relative_xy else np.diff(words[: Y + 1])))
+    votes = (length > 0) & (words[E, 1:] > 0) & (words[E, :-1] > 0)
+    if np.count_nonzero(votes) < _MIN_VOTES:
+        return None
+    spreads = []
+    for e in (words[E, 1:], np.diff(words[E])):
+        per_mm = e[votes] / length[votes]
+        usual = np.median(per_mm)
+        spreads.append(np.median(np.abs(per_mm - usual)) / usual if usual > 0 else np.inf)
+    return bool(spreads[0] < spreads[1])
 
 
 class ModalState:
@@ -116,14 +129,12 @@ class ModalState:
     def _e_is_relative(self, words: Floats) -> bool:
         """Firmwares disagree on what G90 and G91 do to E, and a header often names the wrong one.
 
-        Where they disagree, or the file never sets the mode, the numbers decide: absolute E keeps rising.
+        Where they disagree, or the file never sets the mode, the numbers decide.
         """
         m83 = self._e_command == "M83"
         rules = {"marlin": self._last_mode in ("M83", "G91"), "klipper": m83 or self._g91, "reprap": m83}
         if self._e_command and len(set(rules.values())) == 1:
             return m83
         if self._seen_relative is None:
-            e = words[E, (words[E] > 0) & ~np.isnan(words[X])]
-            if e.size > _MIN_VOTES:
-                self._seen_relative = bool(np.mean(np.diff(e) > 0) < _RISING_SHARE_IF_ABSOLUTE)
+            self._seen_relative = _looks_relative(words, self._g91)
         return rules[self.dialect.firmware] if self._seen_relative is None else self._seen_relative

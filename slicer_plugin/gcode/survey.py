@@ -20,8 +20,8 @@ _MAX_LAYER_PATH_MM = 150_000.0
 _MAX_HELD_BLOCKS = 20
 _SAMPLE_SPACING_MM = 0.5
 _MAX_BARE_SHARE = 0.5
-_MAX_SHOWING_MM = 1.0  # of one move, with nothing above it
-_MAX_SPAN_MM = 3.0  # with nothing below it
+_MAX_SHOWING_MM = 0.6  # of one move, with nothing above it
+_MAX_SPAN_MM = 2.0  # with nothing below it
 
 
 class _Layer:

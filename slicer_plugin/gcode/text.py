@@ -67,20 +67,20 @@ class Lines:
     garbled: Mask
 
 
-def read_chunks(stream: BinaryIO, newline: bytes) -> Iterator[bytes]:
-    """The stream in pieces that end with a whole line."""
+def read_chunks(stream: BinaryIO) -> Iterator[bytes]:
+    """The stream in pieces that end with a whole line. As in firmware, LF, CR LF and a lone CR all end one."""
     rest = b""
     while data := stream.read(CHUNK_BYTES):
         if b"\0" in data:
             raise InputError("this is not G-code (it holds binary data): give the file that the slicer wrote")
-        first, last = data.find(newline[-1:]), data.rfind(newline[-1:])
-        if len(rest) + (len(data) if first < 0 else first) > MAX_LINE_BYTES:
+        text = rest + data
+        if len(text) > MAX_LINE_BYTES and not re.search(rb"[\r\n]", text[: MAX_LINE_BYTES + 1]):
             raise InputError(f"a line is longer than {MAX_LINE_BYTES:,} bytes: check that this is G-code")
-        if last < 0:
-            rest += data
-        else:
-            yield rest + data[: last + 1]
-            rest = data[last + 1 :]
+        end = text.rfind(b"\n") + 1
+        end = max(end, text.rfind(b"\r", end, -1) + 1)  # a last CR may have its LF in the next read
+        rest = text[end:]
+        if end:
+            yield text[:end]
     if rest:
         yield rest
 
@@ -175,10 +175,12 @@ def _read_words(buffer: Bytes, code_end: Index) -> tuple[Floats, Mask, Mask]:
     return words[:_FOREIGN], foreign | ~np.isnan(words[_FOREIGN]), garbled
 
 
-def _scan(text: bytes, newline: bytes) -> Lines:
+def _scan(text: bytes) -> Lines:
     buffer = np.frombuffer(text + _PADDING, dtype=np.uint8)
-    breaks = np.flatnonzero(buffer[: len(text) - 1] == newline[-1]) + 1
-    start = np.concatenate(([0], breaks, [len(text)]))
+    ends_line = buffer == ord("\n")
+    if b"\r" in text:
+        ends_line[:-1] |= (buffer[:-1] == ord("\r")) & ~ends_line[1:]
+    start = np.concatenate(([0], np.flatnonzero(ends_line[: len(text) - 1]) + 1, [len(text)]))
     first = start[:-1].copy()
     first[0] = len(BOM) * text.startswith(BOM)
     head = _find_heads(buffer, first)
@@ -192,9 +194,9 @@ def _scan(text: bytes, newline: bytes) -> Lines:
     )
 
 
-def split_lines(text: bytes, newline: bytes) -> Lines:
+def split_lines(text: bytes) -> Lines:
     """Takes one chunk apart."""
-    lines = _scan(text, newline)
+    lines = _scan(text)
     if lines.garbled.any() and b"(" in text:  # the other kind of comment, which may stand between words
-        return _scan(re.sub(rb"\([^()\r\n;]*\)", lambda found: b" " * len(found[0]), text), newline)
+        return _scan(re.sub(rb"\([^()\r\n;]*\)", lambda found: b" " * len(found[0]), text))
     return lines

@@ -19,8 +19,10 @@ _BESIDE = np.arange(0.45, 1.2, 0.1)
 _AROUND = np.array(
     [r * np.exp(1j * np.pi * turn / 4) for r in np.arange(0.1, 1.1, 0.14) for turn in range(8)]
 )
+_MAX_REACH = 1.2  # a bead that is wider than usual looks this much further at most
 _PROBE_SPACING_MM = 1.0
 
+_JOINED_MM = 0.05  # an arc may end a little off its circle
 _MAX_SEAM_GAP_MM = 3.0  # coasting leaves this much of a loop unprinted
 _LOOP_TO_GAP = 8
 _FOLLOWS = 0.8  # shares of a path's length
@@ -36,7 +38,7 @@ class _Paths:
     def __init__(self, beads: Beads) -> None:
         self.beads, self.width_mm = beads, beads.usual_width_mm
         self.end = beads.start + beads.step
-        begins = np.append(True, np.abs(beads.start[:, 1:] - self.end[:, :-1]).sum(axis=0) > 1e-6)
+        begins = np.append(True, np.abs(beads.start[:, 1:] - self.end[:, :-1]).sum(axis=0) > _JOINED_MM)
         self.first = np.flatnonzero(begins)
         self.of_line = np.cumsum(begins) - 1
         self.length_mm = np.add.reduceat(beads.length_mm, self.first)
@@ -45,9 +47,10 @@ class _Paths:
         )
         self.is_loop = (gap_mm < _MAX_SEAM_GAP_MM) & (self.length_mm > _LOOP_TO_GAP * gap_mm)
         self.is_loop &= self._enclosed_mm2() > self.length_mm * self.width_mm / 4  # not a line there and back
-        line, points, _ = beads.samples(_MARK_SPACING * self.width_mm)
-        order = np.argsort(self.is_loop[self.of_line[line]], kind="stable")  # loops show where paths cross
-        self.raster = Raster(points[:, order], (line[order] + 1).astype(np.int32), _PIXEL * self.width_mm)
+        self.raster = Raster(beads, _PIXEL * self.width_mm, np.int32)
+        for rows, batch in beads.batches(np.argsort(self.is_loop[self.of_line], kind="stable")):  # loops last
+            line, points, _ = batch.samples(_MARK_SPACING * self.width_mm)
+            self.raster.paint(points, rows[line] + 1)
         self.on_loop = np.append(False, self.is_loop[self.of_line])  # by raster value
         self.beside_any, self.beside_loop = self._contacts()
 
@@ -57,19 +60,17 @@ class _Paths:
 
     def _contacts(self) -> tuple[Floats, Floats]:
         """The share of each side that has any path next to it, and that has a loop."""
-        beads = self.beads
-        line, points, length_mm = beads.samples(_PROBE_SPACING_MM)
-        reach = np.maximum(beads.width_mm, self.width_mm).clip(max=1.2 * self.width_mm)
-        left = (np.array([-beads.step[1], beads.step[0]]) * reach / np.maximum(beads.length_mm, 1e-9))[
-            :, line
-        ]
-        shares = np.empty((2, 2, self.first.size))
-        for side, sign in enumerate((1, -1)):
-            probes = points[:, None] + sign * left[:, None] * _BESIDE[:, None]
-            hits = self.raster.at(probes.reshape(2, -1)).reshape(_BESIDE.size, -1)
-            for kind, found in enumerate((hits.any(axis=0), self.on_loop[hits].any(axis=0))):
-                shares[kind, side] = np.bincount(self.of_line[line], found * length_mm) / self.length_mm
-        return shares[0], shares[1]
+        found_mm = np.zeros((2, 2, self.first.size))
+        for rows, beads in self.beads.batches(np.arange(len(self.beads))):
+            line, points, length_mm = beads.samples(_PROBE_SPACING_MM)
+            path = self.of_line[rows[line]]
+            left = (beads.left * beads.width_mm.clip(self.width_mm, _MAX_REACH * self.width_mm))[:, line]
+            for side, sign in enumerate((1, -1)):
+                probes = points[:, None] + sign * left[:, None] * _BESIDE[:, None]
+                hits = self.raster.at(probes.reshape(2, -1)).reshape(_BESIDE.size, -1)
+                for kind, found in enumerate((hits.any(axis=0), self.on_loop[hits].any(axis=0))):
+                    found_mm[kind, side] += np.bincount(path, found * length_mm, self.first.size)
+        return found_mm[0] / self.length_mm, found_mm[1] / self.length_mm
 
     def touches(self) -> tuple[Index, Index, Index]:
         """Where corners and ends of open paths meet loops: the open path, the loop, and the loop's side."""
@@ -112,7 +113,7 @@ def is_solid(beads: Beads) -> Mask:
 
 
 def classify(beads: Beads) -> NDArray[np.uint8]:
-    """A `Feature` for each line. Solid infill is given as SKIN, since one layer cannot say whether it shows."""
+    """A `Feature` for each line. Solid infill is SKIN, since one layer cannot say whether it shows."""
     paths = _Paths(beads)
     toucher, loop, side = paths.touches()
     touches = np.zeros(paths.beside_any.shape)
