@@ -1,0 +1,150 @@
+"""Runs the readers over everything in one scan, under one budget of checks."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from codec.check import CHECK_BITS, Checker, IdCode, Match
+from codec.interface import Symbols
+from scan_reader.formats.scan import Pictures, Volume
+from scan_reader.pieces.scene import Piece, layouts, overview
+from scan_reader.pieces.view import View, picture_view, volume_view
+from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
+from scan_reader.reading import Reading, Verdict
+
+Progress = Callable[[str, float], None]
+Codes = Mapping[int, Sequence[IdCode]]
+"""By dimension: 3 for the width carrier, 2 for orientation. Either may be empty."""
+
+MAX_CHECKS = 280_000
+"""For each key in one scan. Times 2⁻⁴⁸ it is just under 10⁻⁹."""
+MAX_PIECES = 24
+MAX_LAYOUTS = 5
+NYQUIST_MM = 0.4
+"""Half the period of the width signal, and a bead's width. Coarser voxels show neither carrier."""
+
+
+class CappedChecker(Checker):
+    """Tries no more than MAX_CHECKS a key, so the stated bound holds however much there is to search."""
+
+    @property
+    def spent(self) -> bool:
+        return self.checks >= MAX_CHECKS * len(self.keys)
+
+    def open(self, message: Symbols, id_bits: int) -> Match | None:
+        return None if self.spent else super().open(message, id_bits)
+
+
+@dataclass(frozen=True)
+class Result:
+    """One piece. `piece` is None in a picture; `picture` is the index of the one shown, in a series."""
+
+    reading: Reading
+    view: View
+    piece: Piece | None = None
+    picture: int = 0
+
+
+@dataclass(frozen=True)
+class Search:
+    results: tuple[Result, ...]
+    notes: tuple[str, ...]
+    checks: int
+    false_match_bound: float
+
+
+def rank(reading: Reading) -> tuple[bool, bool, bool]:
+    """Orders readings by how much they found."""
+    return reading.verdict is Verdict.ID, reading.other_key, reading.verdict is Verdict.UNREADABLE
+
+
+def _settled(reading: Reading) -> bool:
+    return reading.verdict is Verdict.ID or reading.other_key
+
+
+def _attempts(
+    volume: Volume, piece: Piece, codes: Codes, checker: Checker, progress: Progress
+) -> Iterator[Result]:
+    """Each window of a piece in turn: by width, then by re-hatched layers."""
+    for window in windows(piece, working_voxel_mm(volume)):
+        block = cut_out(volume, piece, window, lambda done: progress("loading", done))
+        if codes[3]:
+            from scan_reader.volume import read_volume
+
+            reading = read_volume(block.values, block.voxel_mm, codes[3], checker, progress)
+            yield Result(reading, volume_view(block, reading.grid), piece)
+        if codes[2]:
+            from scan_reader.image import read_layers
+
+            reading = read_layers(block.values, block.voxel_mm, codes[2], checker, progress)
+            yield Result(reading, volume_view(block, reading.grid), piece)
+        del block  # before the next one is loaded
+
+
+def _best(attempts: Iterator[Result]) -> Result:
+    best = next(attempts)
+    while not _settled(best.reading) and (result := next(attempts, None)):
+        if rank(result.reading) > rank(best.reading):
+            best = result
+    return best
+
+
+def _search_volume(
+    volume: Volume, codes: Codes, checker: Checker, progress: Progress
+) -> tuple[tuple[Result, ...], tuple[str, ...]]:
+    if np.median(volume.spacing_mm or ()) > NYQUIST_MM:
+        return (), (f"Nothing was searched: voxels over {NYQUIST_MM} mm cannot show a tag.",)
+    coarse = overview(volume, lambda done: progress("surveying the scan", done))
+    tried = []
+    for layout in islice(layouts(coarse), MAX_LAYOUTS):
+        pieces, notes = layout.pieces[:MAX_PIECES], layout.notes
+        if len(layout.pieces) > MAX_PIECES:
+            notes += (f"Only the largest {MAX_PIECES} of {len(layout.pieces)} pieces were searched.",)
+        results = []
+        for number, piece in enumerate(pieces, 1):
+            label = f"piece {number} of {len(pieces)}: " if len(pieces) > 1 else ""
+
+            def step(stage: str, done: float, label: str = label) -> None:
+                progress(label + stage, done)
+
+            results.append(_best(_attempts(volume, piece, codes, checker, step)))
+        tried.append((tuple(results), notes))
+        if any(_settled(result.reading) for result in results):
+            break
+    return max(tried, key=lambda each: max(rank(result.reading) for result in each[0]))
+
+
+def _search_pictures(
+    pictures: Pictures, codes: Sequence[IdCode], checker: Checker, progress: Progress
+) -> tuple[Result, ...]:
+    from scan_reader import image
+
+    if pictures.count == 1:
+        grey = pictures.load(0)
+        readings = image.read_shards(grey, pictures.pixel_mm, codes, checker, progress)
+        return tuple(Result(reading, picture_view(grey, reading.grid)) for reading in readings)
+    series = map(pictures.load, range(pictures.count))
+    index, reading = image.read_series(series, pictures.pixel_mm, codes, checker, progress)
+    return (Result(reading, picture_view(pictures.load(index), reading.grid), picture=index),)
+
+
+def search(
+    scan: Volume | Pictures,
+    codes: Codes,
+    keys: Sequence[bytes],
+    progress: Progress,
+    check_bits: int = CHECK_BITS,
+) -> Search:
+    """A result for each piece. `check_bits` below 48 is for measuring the bound, never for reading."""
+    checker = CappedChecker(keys, check_bits)
+    if isinstance(scan, Volume):
+        results, notes = _search_volume(scan, codes, checker, progress)
+    else:
+        results, notes = _search_pictures(scan, codes[2], checker, progress), ()
+    if checker.spent:
+        notes += (
+            f"The limit of {MAX_CHECKS:,} checks a key was reached. Scan the unread pieces on their own.",
+        )
+    return Search(results, notes, checker.checks, checker.false_match_bound)

@@ -1,0 +1,1 @@
+"""A finding as facts, as advice, and as one HTML page."""

@@ -1,0 +1,109 @@
+"""The report: one HTML page with its pictures inside. It has no script, no link and no date of its own."""
+
+import base64
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib import resources
+
+from scan_reader.pieces.view import View
+from scan_reader.report import rows
+from scan_reader.report.figures import agreement_png, sections_png
+from scan_reader.report.rows import Facts
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _element(name: str, text: str) -> str:
+    """All text reaches the page through here."""
+    return f"<{name}>{escape(text)}</{name.split()[0]}>"
+
+
+def _table(lines: Iterable[tuple[str, str]]) -> str:
+    cells = "".join(f"<tr>{_element('th', label)}{_element('td', value)}</tr>" for label, value in lines)
+    return f"<table>{cells}</table>"
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(_element('li', item) for item in items)}</ul>"
+
+
+def _figure(png: bytes, caption: str) -> str:
+    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return f"<figure>{image}{_element('figcaption', caption)}</figure>"
+
+
+def _verdict(kind: str, summary: str, subject: str) -> str:
+    headline = _element("strong", summary[:1].upper() + summary[1:])
+    return f'<div class="verdict {escape(kind)}">{headline}{_element("p", subject)}</div>'
+
+
+def _verdicts(finding: Facts) -> Iterator[str]:
+    path = finding["scan"]["path"]
+    if "error" in finding:
+        yield _verdict("error", "not read", finding["error"])
+    elif len(finding["pieces"]) < 2:
+        yield _verdict(finding["verdict"], finding["summary"], path)
+    else:
+        for number, piece in enumerate(finding["pieces"], 1):
+            yield _verdict(piece["verdict"], piece["summary"], f"Piece {number} in {path}")
+
+
+def _piece(finding: Facts, number: int, view: View) -> Iterator[str]:
+    piece = finding["pieces"][number - 1]
+    yield _element("h3", f"Piece {number}: {piece['summary']}")
+    yield _table(
+        [*rows.verdict_rows(finding, piece), *(rows.pose_rows(piece["pose"]) if piece["pose"] else ())]
+    )
+    if view.votes is None or view.expected is None:
+        yield _figure(sections_png(view), "What the reader searched. No grid of cells was found.")
+    else:
+        yield _figure(
+            sections_png(view), "The scan, turned into the print's frame, with the cells drawn over it."
+        )
+        caption = (
+            "Every cell that was seen, one plane after another from the lowest. Without a tag about half "
+            "would agree. The code corrects the rest; the finding rests on the check, not on this count."
+        )
+        yield _figure(agreement_png(view.votes, view.expected), caption)
+    for entry in piece["registry"]:
+        yield _element("h3", f"Registry entry for {piece['id']}") + _table(rows.registry_rows(entry))
+    yield _element("h3", "What to try next") + _list(piece["next_steps"])
+
+
+def _scan(finding: Facts, views: Sequence[View]) -> Iterator[str]:
+    yield _element("h2", finding["scan"]["path"])
+    yield _table(rows.scan_rows(finding))
+    if finding["notes"]:
+        yield _list(finding["notes"])
+    for number, view in enumerate(views, 1):
+        yield from _piece(finding, number, view)
+    if not views:
+        yield _element("h3", "What to try next") + _list(finding["next_steps"])
+
+
+def render(facts: Facts, views: Sequence[Sequence[View]]) -> bytes:
+    """`facts` is the JSON of `fragmark read`. `views` has, for each of its scans, one view a piece."""
+    body = [_element("h1", "Fragmark reading report")]
+    body += [box for finding in facts["scans"] for box in _verdicts(finding)]
+    read = [
+        (finding, own) for finding, own in zip(facts["scans"], views, strict=True) if "error" not in finding
+    ]
+    body += [part for finding, own in read for part in _scan(finding, own)]
+    body += [_element("h2", "Method"), *(_element("p", text) for text in facts["method"])]
+    body += [_element("h2", "Limits"), _list(facts["limits"])]
+    for scan in (finding["scan"] for finding, _ in read if len(finding["scan"]["files"]) > 1):
+        listing = "\n".join(f"{file['sha256']}  {file['name']}" for file in scan["files"])
+        body += [
+            _element("h2", f"SHA-256 of each file of {scan['path']}"),
+            _element('pre class="listing"', listing),
+        ]
+    style = resources.files(__package__).joinpath("page.css").read_text("utf-8")
+    head = (
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>Fragmark reading report</title><style>{style}</style>"
+    )
+    page = "\n".join(
+        ['<!doctype html>\n<html lang="en">', f"<head>{head}</head>", "<body>", *body, "</body></html>\n"]
+    )
+    return page.encode("utf-8", "backslashreplace")  # a file name need not be valid Unicode

@@ -1,0 +1,97 @@
+"""A finding's facts as labelled lines for people. They are made from the JSON, so the two cannot differ."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+Facts = dict[str, Any]
+Rows = Iterator[tuple[str, str]]
+
+
+def _sides(values: Sequence[float]) -> str:
+    return " × ".join(f"{value:g}" for value in values)
+
+
+def _vector(values: Sequence[float]) -> str:
+    return f"({', '.join(f'{value:g}' for value in values)})"
+
+
+def _key(key: Facts) -> str:
+    return (
+        "the public key"
+        if key["public"]
+        else f"the private key {key['name']!r} (fingerprint {key['fingerprint']})"
+    )
+
+
+def bound(chance: float) -> str:
+    """Rounded up, because it is an upper bound."""
+    if chance <= 0:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(chance)) - 1)
+    return f"{math.ceil(chance / unit) * unit:.1e}"
+
+
+def verdict_rows(finding: Facts, piece: Facts) -> Rows:
+    """What a reader of the verdict has to know."""
+    if piece["id"]:
+        checks = f"{finding['checks']:,} tried in this scan"
+        yield "False match", f"chance at most {bound(finding['false_match_bound'])} (checks: {checks})"
+        yield "Key", _key(piece["key"]) + (": anyone can make such a tag" if piece["key"]["public"] else "")
+    if piece["carrier"]:
+        yield (
+            "Tag",
+            f"{piece['carrier']} carrier, {piece['code']} code, {piece['pilot_sigma']:g} σ above chance",
+        )
+    if (cells := piece["cells"]) and (known := cells["agreeing"] + cells["disagreeing"]):
+        against = "the ID's codeword" if piece["id"] else "the pattern that all tags share"
+        yield (
+            "Cells",
+            f"{cells['agreeing']:,} of {known:,} agree with {against} ({cells['agreeing'] / known:.0%})",
+        )
+    if place := piece["place"]:
+        plastic = "" if piece["plastic_cm3"] is None else f"{piece['plastic_cm3']:g} cm³ of plastic, "
+        yield "Piece", f"{plastic}{_sides(place['size_mm'])} mm, at {_vector(place['centre_mm'])} mm"
+    if (finding["scan"]["pictures"] or 0) > 1:
+        yield "Picture shown", f"{piece['picture']} of {finding['scan']['pictures']}"
+
+
+def pose_rows(pose: Facts) -> Rows:
+    if pose["build_axis"]:
+        yield "Build direction", f"{_vector(pose['build_axis'])} in the scan's (column, row, slice)"
+    yield "Print's x axis", _vector(pose["x_axis"])
+    yield "Mirrored", "yes, which only reflects the order of the slices or rows" if pose["mirrored"] else "no"
+    if pose["scale"]:
+        yield "Scale", f"cells measure {pose['scale']:.1%} of their nominal size"
+    else:
+        yield "Scale", f"{pose['measured_dpi']:g} dpi, measured from the cells"
+
+
+def registry_rows(entry: Facts) -> Rows:
+    for name, value in entry.items():
+        if value and name not in ("id", "fields"):
+            yield name.replace("_", " ").capitalize().replace("sha256", "SHA-256"), str(value)
+    yield from entry["fields"].items()
+
+
+def scan_rows(finding: Facts) -> Rows:
+    scan, settings = finding["scan"], finding["settings"]
+    yield "Format", scan["format"]
+    if scan["shape"]:
+        yield (
+            "Voxels",
+            f"{_sides(scan['shape'])}, each {_sides(scan['voxel_mm'])} mm, from {scan['voxel_from']}",
+        )
+    else:
+        yield "Stated resolution", f"{scan['dpi']:g} dpi" if scan["dpi"] else "none"
+    yield "Files", f"{len(scan['files']):,}, of {sum(file['bytes'] for file in scan['files']):,} bytes"
+    yield "SHA-256" if len(scan["files"]) == 1 else "SHA-256 of the file list", scan["sha256"]
+    yield "Keys tried", "; ".join(map(_key, settings["keys"]))
+    yield "Checks tried", f"{finding['checks']:,}, of {settings['check_bits']} bits each"
+    given = (
+        f"{name} = {value}"
+        for name, value in settings.items()
+        if value and name not in ("keys", "check_bits")
+    )
+    yield "Settings", "; ".join(given)
+    yield "Fragmark version", finding["version"]

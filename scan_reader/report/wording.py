@@ -1,0 +1,71 @@
+"""Each verdict in words, and what to try next. The terminal, the JSON and the page all say the same."""
+
+from scan_reader.formats.scan import Pictures, Volume
+from scan_reader.pieces.search import Result
+from scan_reader.reading import Verdict
+
+GOOD_VOXEL_MM = 0.105
+GOOD_PLASTIC_MM3 = 2400.0
+"""About 3 g, from which a part with two walls and sparse infill usually reads."""
+
+METHOD = (
+    "Fragmark divides a print into cells of 2 × 2 × 0.8 mm and writes one bit into each, as a change in bead "
+    "width or as the direction of the hatch. The bits repeat an error-correcting codeword throughout the "
+    "part. It holds the ID and a 48-bit check value, a truncated HMAC-SHA-256 of the ID under a key.",
+    "The reader is given only the scan, its scale and the keys. It searches for the pose in which the cells "
+    "match a pattern that all tags share, decodes them, and tests each candidate's check value. An ID is "
+    "reported only when a check matches. A wrong candidate passes with probability 2⁻⁴⁸, so the chance of a "
+    "false match is at most the number of checks tried times 2⁻⁴⁸.",
+)
+LIMITS = (
+    "An ID shows that the piece carries that tag. It does not show who printed, owned or used the part.",
+    "A tag can be copied: whoever has the tagged G-code, or reads the cells off a part, can print it again. "
+    "Under the public key, anyone can also make up a tag for any ID.",
+    "The bound covers a match by chance. It does not cover copying, a leaked key, or a mix-up of evidence.",
+    "Finding no tag does not show that there never was one. Melting removes it, a model that is sliced again "
+    "without Fragmark has none, and a small piece or a coarse scan may hide it.",
+    "The method has been tested on simulated prints and scans only. No real print has been read yet.",
+)
+
+
+def headline(tag_id: str | None, verdict: str, other_key: bool) -> str:
+    if tag_id:
+        return f"ID {tag_id}"
+    if other_key:
+        return "no ID found: the tag is under a key that was not given"
+    return "no ID found" + (": a tag is present but unreadable" if verdict == Verdict.UNREADABLE else "")
+
+
+def _volume_advice(volume: Volume, result: Result | None) -> list[str]:
+    advice = []
+    piece = result and result.piece
+    if max(volume.spacing_mm or ()) > GOOD_VOXEL_MM:
+        advice.append("Scan again with voxels of 0.1 mm or finer.")
+    if piece and piece.cut:
+        advice.append("The piece reaches the edge of the scan: scan all of it.")
+    if piece and piece.distinct and piece.plastic_mm3 < GOOD_PLASTIC_MM3:
+        advice.append(
+            "Scan a larger piece, with infill or inner walls: the outer wall usually carries no tag."
+        )
+    if result and result.reading.verdict is Verdict.UNREADABLE:
+        advice.append("Scan again with a longer exposure, for less noise.")
+    else:
+        advice.append(
+            f"Check the voxel size, which came from {volume.spacing_from}: it must be right to 2 %."
+        )
+    advice.append("If the piece has part of the print's underside, read a flatbed scan of that face.")
+    return advice
+
+
+def next_steps(scan: Volume | Pictures, result: Result | None) -> list[str]:
+    """For a piece that gave no ID; `result` is None when there was no piece to search."""
+    if result and result.reading.other_key:
+        return [
+            "Ask the printer's owner for the key and pass it with --key-file ('public' is the public key)."
+        ]
+    if isinstance(scan, Volume):
+        return _volume_advice(scan, result)
+    return [
+        "Scan the face that lay on the print bed, clean and flat, at 600 dpi. It takes about 16 cm².",
+        "Most tags are inside the part and show only in a CT scan. If this is a CT slice, give its folder.",
+    ]
