@@ -14,7 +14,6 @@ from slicer_plugin.carriers.width_recovery import observe_width
 from slicer_plugin.gcode.moves import Moves
 
 _WELL_COVERED_MM = 1.0  # of path in a colour
-_LIST_LENGTH = 4  # far shorter than a reader's, to leave a margin
 _AMPLE_COLOURS_PER_BIT = 5  # mosaic reads from under 2
 
 
@@ -54,5 +53,4 @@ class Capacity:
         if label in self._ample or label not in self._evidence:
             return label in self._ample
         code, tile = id_code(self._code, 3, self._id_bits), self._tile_of(label)
-        messages = self._evidence[label].cells().messages(code, _LIST_LENGTH)
-        return any(np.array_equal(code.code.encode(message).values, tile.values) for message in messages)
+        return self._evidence[label].cells().spell(code, tile)

@@ -13,6 +13,7 @@ from slicer_plugin.gcode.moves import Columns
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
 _LIST_LENGTH = 32  # messages tried for each group of cells
+_SURE_LIST_LENGTH = 4  # far shorter than a reader's, to leave a margin
 _KEY_BITS = 15  # for each of i, j and k: the limit on coordinates keeps them within this
 _SURE_MM = 1.0  # more path than this in a cell makes its sign no surer
 _MAX_BOX_CELLS = 1 << 22
@@ -50,6 +51,11 @@ class Cells(Columns):
         np.add.at(soft, tuple(cells.index - low[:, None]), cells.soft)
         soft = soft if id_code.code.dims == 3 else soft.sum(axis=2)
         yield from id_code.code.candidates(soft, limit, int(known.index(*low)))
+
+    def spell(self, id_code: IdCode, tile: Tile) -> bool:
+        """Whether these cells would be read as the message that `tile` holds."""
+        messages = self.messages(id_code, _SURE_LIST_LENGTH)
+        return any(np.array_equal(id_code.code.encode(message).values, tile.values) for message in messages)
 
 
 class Evidence:

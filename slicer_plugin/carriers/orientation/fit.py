@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from slicer_plugin.carriers.orientation.region import TOUCH_MM, Points, lengths_mm
+from slicer_plugin.carriers.orientation.region import TOUCH_MM, Points
 from slicer_plugin.gcode.beads import ROUNDED_SIDES
 
 LEAST_COVERAGE = 0.98
@@ -36,9 +36,10 @@ class Fit:
         return self.coverage >= LEAST_COVERAGE and self.overshoot_mm <= MOST_OVERSHOOT_MM
 
 
-def measure(area: shapely.Geometry, segments: Points, plastic: NDArray[np.float64], height_mm: float) -> Fit:
-    """The fit of beads whose `plastic` (n,), in any unit, is all that the area gets."""
-    widths_mm = plastic / lengths_mm(segments) * area.area / plastic.sum()
+def measure(
+    area: shapely.Geometry, segments: Points, widths_mm: NDArray[np.float64], height_mm: float
+) -> Fit:
+    """The fit of beads that fill strips `widths_mm` (n,) wide."""
     return Fit(coverage(area, segments, widths_mm, height_mm), _overshoot_mm(area, segments, widths_mm))
 
 

@@ -79,6 +79,7 @@ class Strokes:
 
         Two opposite sides of one lattice square are swapped for the other two, which keeps length and
         coverage. Squares at corners go first, because the swap straightens a corner that it touches.
+        A swap runs crosswise, so no cell gets a second one while another place will do.
         """
         loop = label_components(np.concatenate([self.edges, joins]), point_count)[self.nodes]
         strokes_along_u = self.whole[0].astype(int) + np.roll(self.whole[0], 1, axis=0)
@@ -93,12 +94,19 @@ class Strokes:
         squares = np.argwhere(sides & (loop[:-1, :-1] != loop[1:, 1:]))
         squares = squares[np.argsort(-corners[squares[:, 1], squares[:, 2]], kind="stable")]
         merged = DisjointSet(np.unique(loop[self.whole.any(axis=0)]).tolist())
-        for axis, u, v in squares.tolist():
-            opposite = ((0, u, v + 1), (1, u + 1, v))
-            still_there = self.whole[axis, u, v] and self.whole[opposite[axis]]
-            if still_there and merged.merge(loop[u, v], loop[opposite[axis][1:]]):
-                self.whole[axis, u, v] = self.whole[opposite[axis]] = False
-                self.whole[1 - axis, u, v] = self.whole[opposite[1 - axis]] = True
+        cells = self.points[self.nodes[squares[:, 1], squares[:, 2]]] // CELL_PITCH_MM @ [1, 1j]
+        swapped = set()
+        for choosy in (True, False):
+            for (axis, u, v), cell in zip(squares.tolist(), cells.tolist(), strict=True):
+                opposite = ((0, u, v + 1), (1, u + 1, v))
+                if (choosy and cell in swapped) or not (
+                    self.whole[axis, u, v] and self.whole[opposite[axis]]
+                ):
+                    continue
+                if merged.merge(loop[u, v], loop[opposite[axis][1:]]):
+                    self.whole[axis, u, v] = self.whole[opposite[axis]] = False
+                    self.whole[1 - axis, u, v] = self.whole[opposite[1 - axis]] = True
+                    swapped.add(cell)
 
 
 def _steps(nodes: Indices, chosen: NDArray[np.bool_]) -> Indices:

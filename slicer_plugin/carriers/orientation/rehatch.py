@@ -156,9 +156,7 @@ class _Hatcher:
         """Whether a perfect image of cells (2, n) would give the message."""
         index = np.vstack([cells, np.full_like(cells[0], plane)])
         seen = Cells(index, tile.chips(*index).astype(float), label=np.full_like(cells[0], -1))
-        return any(
-            np.array_equal(self.code.code.encode(m).values, tile.values) for m in seen.messages(self.code)
-        )
+        return seen.spell(self.code, tile)
 
     def finish(self) -> HatchStats:
         if self.per_object and not self.printed:

@@ -41,7 +41,7 @@ def write_span(layer: Block, patch: Patch, chips: Chips) -> list[bytes] | None:
     area = fit.footprint(patch.region, patch.spacing_mm)
     if (
         not abs(thickness - 1) <= MOST_THICKNESS_CHANGE
-        or not fit.measure(area, segments, strips_mm2, old.layer_height_mm[0]).is_good
+        or not fit.measure(area, segments, thickness * tour.widths_mm, old.layer_height_mm[0]).is_good
     ):
         return None
 

@@ -16,6 +16,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
+from slicer_plugin.carriers.orientation.fit import footprint
 from slicer_plugin.carriers.orientation.maze import (
     Chips,
     Indices,
@@ -25,13 +26,19 @@ from slicer_plugin.carriers.orientation.maze import (
     label_components,
     stroke_spacing_mm,
 )
-from slicer_plugin.carriers.orientation.region import TOUCH_MM, Points, room_on_left_mm, to_segments
+from slicer_plugin.carriers.orientation.region import (
+    TOUCH_MM,
+    Points,
+    lengths_mm,
+    room_on_left_mm,
+    to_segments,
+)
 
 EDGE_GAP = 0.1
 """The maze stops this many stroke spacings short of the outline's bead: the joins fill that strip."""
 
-JOIN_FLOW = 0.4
-"""A join lies half on the outline, so it gets this share of a stroke's plastic."""
+JOIN_FLOW = (0.2, 0.5)
+"""A join lies half on the outline. It gets what plastic is left over, within these shares of a stroke's."""
 
 OUTLINE_PIECE_MM = 1.0
 """The outline is measured for room, and can be entered, at least this often."""
@@ -49,7 +56,7 @@ class Tour:
 
 
 class _Beads:
-    """A growing graph: points (n, 2), and edges (m, 2) between them, each with a width."""
+    """A growing graph: points (n, 2), and edges (m, 2) between them, each with a width (0 for a join)."""
 
     def __init__(self, points: Points) -> None:
         self.points = points
@@ -79,17 +86,19 @@ def plan_tour(region: shapely.Polygon, spacing_mm: float, chips: Chips, ends: Po
     if not strokes.loose_ends.size:
         return None
     beads = _Beads(strokes.points)
-    start = _join_loose_ends(beads, strokes, inner, ends, JOIN_FLOW * stroke_mm)
+    start = _join_loose_ends(beads, strokes, inner, ends)
     strokes.merge_loops(beads.edges, len(beads.points))
     beads.add_edges(strokes.edges, stroke_mm)
     _add_outline(beads, region, spacing_mm)
-    _link_loops(beads, region, OUTLINE_PIECE_MM + spacing_mm, JOIN_FLOW * stroke_mm)
+    _link_loops(beads, region, OUTLINE_PIECE_MM + spacing_mm)
+    length_mm, is_join = lengths_mm(beads.points[beads.edges]), beads.widths_mm == 0
+    left_mm2 = footprint(region, spacing_mm).area - length_mm @ beads.widths_mm
+    share = left_mm2 / stroke_mm / max(length_mm[is_join].sum(), TOUCH_MM)
+    beads.widths_mm[is_join] = stroke_mm * np.clip(share, *JOIN_FLOW)
     return _straighten(_walk(beads, start))
 
 
-def _join_loose_ends(
-    beads: _Beads, strokes: Strokes, inner: shapely.Geometry, ends: Points, width_mm: float
-) -> int:
+def _join_loose_ends(beads: _Beads, strokes: Strokes, inner: shapely.Geometry, ends: Points) -> int:
     """Join neighbours along each ring of the maze's edge, but for two. Gives the free end to start from."""
     rings = shapely.get_rings(shapely.get_parts(inner))
     loose = shapely.points(strokes.points[strokes.loose_ends])
@@ -114,7 +123,7 @@ def _join_loose_ends(
         order = np.argsort(np.concatenate([along, corner_along]), kind="stable")
         circuit = np.concatenate([tips, beads.add_points(corners[1:])])[order]
         arc = np.cumsum(order < len(tips)) - 1
-        beads.add_edges(np.stack([circuit, np.roll(circuit, -1)], axis=1)[joined[arc]], width_mm)
+        beads.add_edges(np.stack([circuit, np.roll(circuit, -1)], axis=1)[joined[arc]], 0.0)
     return start
 
 
@@ -127,7 +136,7 @@ def _add_outline(beads: _Beads, region: shapely.Polygon, spacing_mm: float) -> N
     beads.add_edges(edges, (spacing_mm + room_on_left_mm(pieces, pieces, spacing_mm)) / 2)
 
 
-def _link_loops(beads: _Beads, region: shapely.Polygon, reach_mm: float, width_mm: float) -> None:
+def _link_loops(beads: _Beads, region: shapely.Polygon, reach_mm: float) -> None:
     """Tie the loops that remain together by the shortest steps, each taken there and back."""
     used = np.unique(beads.edges)
     loop = label_components(beads.edges, len(beads.points))
@@ -143,7 +152,7 @@ def _link_loops(beads: _Beads, region: shapely.Polygon, reach_mm: float, width_m
         if not linked.connected(*loop[pair]) and room.covers(shapely.LineString(beads.points[pair])):
             linked.merge(*loop[pair])
             links += [pair, pair]
-    beads.add_edges(np.array(links, dtype=np.intp).reshape(-1, 2), width_mm)
+    beads.add_edges(np.array(links, dtype=np.intp).reshape(-1, 2), 0.0)
 
 
 def _walk(beads: _Beads, start: int) -> Tour:
