@@ -41,7 +41,7 @@ def legal_box(min_size: int, min_side: int, dims: int) -> str:
 
 def cyclic1d(min_size: int, q: int = 2) -> CyclicCode:
     """Decodes any M consecutive cells."""
-    _check(min_size, 1, 0, q)
+    check_ranges(min_size, 1, 0, q)
     if CyclicCode(min_size, q).k < 1:
         least = next(size for size in count(min_size) if CyclicCode(size, q).k > 0)
         raise UsageError(
@@ -52,7 +52,7 @@ def cyclic1d(min_size: int, q: int = 2) -> CyclicCode:
 
 def vdc2d(min_size: int, min_side: int, flips: int = 0, q: int = 2) -> UnitCode:
     """Decodes any fragment that holds a legal rectangle, after any δ flips."""
-    _check(min_size, min_side, flips, q)
+    check_ranges(min_size, min_side, flips, q)
 
     def fits(side: int, m: int) -> bool:
         return m >= LEAST_M and _capacity(side, 2, m // 4, flips, q, indexed=True) > 0
@@ -66,7 +66,7 @@ def vdc2d(min_size: int, min_side: int, flips: int = 0, q: int = 2) -> UnitCode:
 
 def hh3d(min_size: int, min_side: int, q: int = 2) -> UnitCode:
     """The paper's 3D code. It does not decode every legal box: its `covers` says which it does."""
-    _check(min_size, min_side, 0, q)
+    check_ranges(min_size, min_side, 0, q)
 
     def fits(side: int, c: int) -> bool:
         a, b = rates.sides_3d(c)
@@ -86,7 +86,7 @@ def hh3d(min_size: int, min_side: int, q: int = 2) -> UnitCode:
 @cache
 def lattice(min_size: int, min_side: int, dims: int, flips: int = 0, q: int = 2) -> UnitCode:
     """Decodes any fragment that holds a legal box, after any δ flips. It chooses d, N, a and b."""
-    _check(min_size, min_side, flips, q)
+    check_ranges(min_size, min_side, flips, q)
 
     def searched_size(side: int) -> int:
         return min(min_size, _MOST_UNITS[dims] * side**dims)
@@ -122,12 +122,13 @@ def _likely_colours(min_size: int, min_side: int, side: int, dims: int) -> int:
     least = whole_units(min_side, side)
     widest = cells_for(least + 1, side) - 1
     rod = least ** (dims - 1) * max(least, whole_units(min_size // widest ** (dims - 1), side))
-    bulk = whole_units(round(min_size ** (1 / dims)) + side, side) ** dims
-    spread = bulk * 15 // (20 + bulk.bit_length()) if dims == 2 else bulk * 3 // bulk.bit_length()
+    bulk = max(round(min_size ** (1 / dims)) - 3 * side // 2, side) ** dims // side**dims
+    spread = bulk * 17 // (20 + bulk.bit_length()) if dims == 2 else bulk * 3 // bulk.bit_length()
     return max(least**dims, min(rod, max(spread, 2)))
 
 
-def _check(*values: int) -> None:
+def check_ranges(min_size: int, min_side: int, flips: int, q: int) -> None:
+    values = (min_size, min_side, flips, q)
     for value, (flag, (least, most)) in zip(values, LIMITS.items(), strict=True):
         if not least <= value <= most:
             raise UsageError(f"{flag} {value} is out of range: use {least} to {most}")

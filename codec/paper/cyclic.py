@@ -68,6 +68,8 @@ class CyclicCode:
         tally = vote(present % self.length, cells[present], self.length, self.q)
         if unseen := np.count_nonzero(tally.copies == 0):
             raise DecodeError(f"the fragment is too small: it lacks {unseen:,} symbols. Give {self.covers}")
+        if tied := np.count_nonzero(tally.winner == UNKNOWN):
+            raise DecodeError(f"{tied:,} symbols differ, with too few copies to vote: give a longer fragment")
         tally.check_damage(tally.winner, np.ones(self.length, dtype=bool))
         message = self._message(tally.winner)
         if message is None:
@@ -87,7 +89,7 @@ class CyclicCode:
         word = np.roll(word, -start)
         body = word[self._run : -1]
         ends = body[:: -self._run]  # each pointer ends in 0, and the symbol before the first is 1
-        if not start or not ends.any() or (word == UNKNOWN).any():
+        if not start or not ends.any():
             return None
         size = body.size - self._run * int(np.flatnonzero(ends)[0])
         places = from_digits(body[size:].reshape(-1, self._run)[:, 1:-1], self.q)

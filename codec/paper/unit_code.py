@@ -82,7 +82,7 @@ class UnitCode:
     def block(
         self, message: Symbols, shape: tuple[int, ...], origin: tuple[int, ...] | None = None
     ) -> Symbols:
-        """`encode(message).block(shape, origin)` without the tile, which can be far larger."""
+        """A box of cells, as in `Tile.block`, but without the tile, which can be far larger."""
         units = self._units(message)
         starts = origin or (0,) * len(shape)
         first, *others = (start + np.arange(size) for start, size in zip(starts, shape, strict=True))
@@ -95,8 +95,8 @@ class UnitCode:
         aligned = align(cells, self.layout, self.strings.indices, self.flips) if present else None
         if aligned is None:
             raise DecodeError(
-                f"the {present:,} cells of this fragment do not show where the units lie: it is too small, or "
-                f"was made with other parameters. Give {self.covers}"
+                f"the {present:,} cells of this fragment do not show where the units lie: it is too small, "
+                f"or was made with other parameters. Give {self.covers}"
             )
         units, colours = aligned
         seen = units != UNKNOWN

@@ -1,5 +1,6 @@
 """Majority votes among copies of a cell, and how far to trust them."""
 
+import sys
 from dataclasses import dataclass
 from math import exp, lgamma, log
 
@@ -12,6 +13,9 @@ from codec.tile import UNKNOWN
 
 MOST_RISK = 0.02
 """A fragment that is damaged beyond the guarantee is refused when a wrong message is likelier than this."""
+
+FIXED_PER_FLIP = 4
+"""Fixed slots that may lose their vote, for each flip corrected. More means that this is not a codeword."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,10 @@ class Tally:
         tests = int(self.copies.sum()) - np.count_nonzero(self.copies[free])
         noise = min(damaged / max(tests, 1), 0.5)
         odds = (noise / (1 - noise)) ** self.lead[free & (self.lead > 0)]
-        fixed_wrong = np.count_nonzero(overruled[~free]) / max(np.count_nonzero(self.copies[~free]), 1)
-        hidden = max(float((odds / (1 + odds)).sum()), fixed_wrong * np.count_nonzero(free), 1e-300)
+        hidden = max(float((odds / (1 + odds)).sum()), sys.float_info.min)
         fatal = max(1, flips + 1 - np.count_nonzero(self.winner[free] == UNKNOWN) // 2)
         poisson_tail = exp(min(0.0, fatal * log(hidden) - lgamma(fatal + 1)))
-        if poisson_tail * luck > MOST_RISK:
+        if poisson_tail * luck > MOST_RISK or np.count_nonzero(overruled[~free]) > FIXED_PER_FLIP * flips:
             raise DecodeError(
                 f"the fragment has at least {damaged:,} wrong cells, and too few copies to outvote them: "
                 "check that the parameters and axis order are the encoder's, give a larger fragment, "
