@@ -18,7 +18,7 @@ from fragmark import __version__
 from fragmark.keys import Key, KeyFile, reading_keys
 from fragmark.registry import file_sha256, lookup
 from fragmark.terminal import Progress
-from scan_reader.formats import Hints, open_scan
+from scan_reader.formats import Hints, open_scan, open_series
 from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.search import Codes, Result, rank, search
@@ -88,9 +88,10 @@ def codes_named(name: str, pictures: bool) -> Codes:
     return {dims: [id_code(name, dims, bits) for bits in ID_BITS] if dims in asked else [] for dims in (2, 3)}
 
 
-def _hints(
+def scan_hints(
     voxel_mm: float | Sequence[float] | None, dpi: float | None, shape: Sequence[int] | None, **others: Any
 ) -> Hints:
+    """What the user says of a scan, checked."""
     sizes = None if voxel_mm is None else tuple(map(float, np.ravel(voxel_mm)))
     if sizes is not None and (len(sizes) not in (1, 3) or not all(0 < size < math.inf for size in sizes)):
         raise UsageError("--voxel takes one positive size in mm, or three as X,Y,Z")
@@ -154,7 +155,7 @@ def _piece_finding(scan: Volume | Pictures, result: Result, keys: Sequence[Key])
 
 
 def read(
-    scan: ScanPath,
+    scan: ScanPath | Sequence[ScanPath],
     *,
     voxel_mm: float | Sequence[float] | None = None,
     dpi: float | None = None,
@@ -170,14 +171,18 @@ def read(
     voxel_mm : one size or (x, y, z); like `dpi` for a picture, it overrides what the file states
     key_files : exactly the keys to try; by default the user's own and the public key
     shape, dtype : (x, y, z) and the number type of a raw file that has no header
-    layers : the folder or TIFF holds separate pictures of one piece's layers, not aligned slices
+    layers : the folder, TIFF or list of files holds pictures of one piece's layers, not aligned slices
 
     Finding no ID is a verdict, not an error. Raises InputError or UsageError if the scan cannot be opened.
     """
-    path, name, step = Path(scan), code or DEFAULT_CODE, progress or (lambda stage, done: None)
-    hints = _hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers)
+    name, step = code or DEFAULT_CODE, progress or (lambda stage, done: None)
+    hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers)
     keys = reading_keys([key_files] if isinstance(key_files, str | os.PathLike) else key_files)
-    opened = open_scan(path, hints)
+    if isinstance(scan, str | os.PathLike):
+        path, opened = Path(scan), open_scan(Path(scan), hints)
+    else:
+        opened = open_series([Path(each) for each in scan], hints)
+        path = opened.files[0]
     codes = codes_named(name, isinstance(opened, Pictures))
     found = search(opened, codes, [key.secret for key in keys], step)
     pieces = tuple(_piece_finding(opened, result, keys) for result in found.results)

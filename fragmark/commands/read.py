@@ -18,11 +18,11 @@ from scan_reader.reading import Verdict
 from scan_reader.report import rows, wording
 from slicer_plugin.atomic import atomic_write
 
-LABEL_WIDTH = 13
+LABEL_WIDTH = 16
 DOCTYPE = b"<!doctype html"
 
 
-def _voxel(text: str) -> tuple[float, ...]:
+def voxel_sizes(text: str) -> tuple[float, ...]:
     numbers, unit = re.split(r"(?=[^\d\W]*$)", text.strip(), maxsplit=1)
     parts = re.split(r"[x×]" if numbers.count(",") == 1 else r"[x×,]", numbers)  # one comma is a decimal one
     sizes = [millimetres(part, unit or "mm") for part in parts]
@@ -46,7 +46,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SCAN",
         help="a CT volume, a folder of slices, a mesh or a picture",
     )
-    add("--voxel", type=_voxel, metavar="MM", help="voxel size, or X,Y,Z; overrides what the file states")
+    add(
+        "--voxel", type=voxel_sizes, metavar="MM", help="voxel size, or X,Y,Z; overrides what the file states"
+    )
     add("--dpi", type=float, metavar="N", help="a picture's resolution; overrides what the file states")
     add(
         "--key-file",
@@ -57,9 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--code", choices=CODE_NAMES, default=DEFAULT_CODE, help="the code that the part was tagged with")
     add("--report", type=Path, metavar="F.html", help="write the findings as one HTML page")
-    add(
-        "--layers", action="store_true", help="a folder or TIFF holds separate pictures of one piece's layers"
-    )
+    add("--layers", action="store_true", help="the files, or a folder's, are pictures of one piece's layers")
     add("--shape", type=_shape, metavar="X,Y,Z", help="columns, rows and slices of a raw file with no header")
     add("--dtype", metavar="TYPE", help="number type of such a file: uint16, float32, '>u2' for big-endian")
 
@@ -81,14 +81,14 @@ def _lines(finding: dict[str, Any]) -> Iterator[str]:
     def line(label: str, value: str) -> str:
         return f"  {label:<{LABEL_WIDTH}} {value}"
 
-    path, pieces = finding["scan"]["path"], finding["pieces"]
     if "error" in finding:
-        yield f"{path}: not read: {finding['error']}"
+        yield f"not read: {finding['error']}"
         return
-    for number, piece in enumerate(pieces or [finding], 1):
-        yield f"{path}{f', piece {number}' if len(pieces) > 1 else ''}: {piece['summary']}"
-        if pieces:
-            yield from (line(*row) for row in rows.verdict_rows(finding, piece))
+    for subject, piece in rows.subjects(finding):
+        yield f"{subject}: {piece['summary']}"
+        yield from (line(*row) for row in rows.match_rows(finding, piece))
+        if finding["pieces"]:
+            yield from (line(*row) for row in rows.piece_rows(finding, piece))
         for entry in piece.get("registry", ()):
             yield "  Registry"
             yield from ("  " + line(*row) for row in rows.registry_rows(entry))
@@ -103,14 +103,16 @@ def run(args: argparse.Namespace) -> Outcome:
     findings: list[dict[str, Any]] = []
     views: list[list[View]] = []
     failures = []
-    for scan in args.scans:
+    one_series = args.layers and len(args.scans) > 1 and not any(map(Path.is_dir, args.scans))
+    scans = [args.scans] if one_series else args.scans
+    for scan in scans:
         try:
             with progress_bar() as progress:
                 finding = read(
                     scan, voxel_mm=args.voxel, key_files=args.key_file, progress=progress, **options
                 )
         except (FragmarkError, OSError, MemoryError) as caught:
-            if len(args.scans) == 1:
+            if len(scans) == 1:
                 raise
             error = explain(caught)  # one bad scan does not stop the others
             failures.append(error.exit_code)

@@ -11,6 +11,7 @@ from pathlib import Path
 from codec.errors import InputError, UsageError
 from scan_reader.formats.arrays import open_raw
 from scan_reader.formats.folder import (
+    MAX_LAYERS,
     MIN_SLICES,
     PICTURE_SUFFIXES,
     longest_run,
@@ -18,7 +19,7 @@ from scan_reader.formats.folder import (
     open_slices,
 )
 from scan_reader.formats.projections import logged_as_projections, refuse_projections
-from scan_reader.formats.scan import MESH, Pictures, Shape, Spacing, Volume
+from scan_reader.formats.scan import MESH, SLICE_FOLDER, Pictures, Shape, Spacing, Volume
 from scan_reader.formats.sidecars import find_sidecar
 from scan_reader.formats.text import MM_PER_INCH
 from scan_reader.formats.tiff import ASSUMED_CUBIC, open_tiff_layers
@@ -104,7 +105,7 @@ def _open_file(path: Path, hints: Hints) -> Volume | Pictures:
 def _open_folder(folder: Path, hints: Hints) -> Volume | Pictures:
     files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith(".")]
     pictures = [path for path in files if path.suffix.lower() in PICTURE_SUFFIXES]
-    if pictures and (hints.layers or hints.dpi):
+    if pictures and (hints.layers or (hints.dpi and not hints.voxel_mm)):
         return open_layers(pictures)
     run = longest_run(pictures) if pictures else {}
     dicom = [path for path in sorted(set(files) - set(pictures)) if _head(path)[_DICOM_MARK] == b"DICM"]
@@ -131,8 +132,8 @@ def _open_folder(folder: Path, hints: Hints) -> Volume | Pictures:
     )
 
 
-def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume:
-    """The voxel size from the examiner, else the file, else a sidecar."""
+def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume | Pictures:
+    """The voxel size from the examiner, else the file, else a sidecar. A few files with a dpi are layers."""
     if hints.voxel_mm:
         given = hints.voxel_mm if volume.reversed_axes else hints.voxel_mm[::-1]
         volume = replace(volume, spacing_mm=given, spacing_from="--voxel")
@@ -151,6 +152,9 @@ def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume:
     if volume.spacing_mm is None or (not hints.voxel_mm and path.is_dir() and logged_as_projections(volume)):
         refuse_projections(path, volume)
     if volume.spacing_mm is None:
+        few = volume.kind == SLICE_FOLDER and volume.shape[0] <= MAX_LAYERS
+        if few and (pictures := open_layers(volume.files)).pixel_mm:
+            return pictures
         layers = ", or --layers if these are separate pictures of layers" if path.is_dir() else ""
         raise UsageError(f"{path} has no voxel size: pass --voxel MM{layers}")
     for size in volume.spacing_mm:
@@ -160,6 +164,18 @@ def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume:
                 "pass --voxel in mm (80 µm is 0.08)"
             )
     return volume
+
+
+def _to_scale(pictures: Pictures, hints: Hints) -> Pictures:
+    given_mm = MM_PER_INCH / hints.dpi if hints.dpi else hints.voxel_mm and hints.voxel_mm[0]
+    return replace(pictures, pixel_mm=given_mm or pictures.pixel_mm)
+
+
+def open_series(paths: Sequence[Path], hints: Hints) -> Pictures:
+    """Separate files as pictures of one piece's layers."""
+    if not (paths and hints.layers):
+        raise UsageError("read takes one scan at a time, or with layers=True the pictures of one piece")
+    return _to_scale(open_layers(paths), hints)
 
 
 def open_scan(path: Path, hints: Hints) -> Volume | Pictures:
@@ -173,6 +189,5 @@ def open_scan(path: Path, hints: Hints) -> Volume | Pictures:
         plane = next(scan.planes(0, 1))
         scan = Pictures("picture", scan.files, 1, lambda index: plane, scan.spacing_mm and scan.spacing_mm[2])
     if isinstance(scan, Pictures):
-        given_mm = MM_PER_INCH / hints.dpi if hints.dpi else hints.voxel_mm and hints.voxel_mm[0]
-        return replace(scan, pixel_mm=given_mm or scan.pixel_mm)
+        return _to_scale(scan, hints)
     return scan if scan.kind == MESH else _with_spacing(path, scan, hints)

@@ -15,6 +15,8 @@ TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
 PICTURE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".bmp", ".jpg", ".jpeg")
 MIN_SLICES = 8
 """Fewer files than this cannot span a cell's height, so they are not a volume."""
+MAX_LAYERS = 40
+"""Up to this many files may be pictures of layers. CT scans have hundreds of slices."""
 _NUMBER = re.compile(r"[0-9]+")
 
 

@@ -21,6 +21,8 @@ DENSE = 0.6
 """Share of the densest level above which a voxel is surely that material."""
 MATTER = 0.2
 """Share of the step from foam to plastic at which matter begins. Thin walls reach far less than all of it."""
+LIGHT = 0.7
+"""Air is sought below this share of the range. Over a half, so that pure noise is seen on both sides."""
 NOISE_SIGMAS = 4.0
 CLEAR_SHELL = 0.85
 """With less of the scan's outside at one level, that level may not be air."""
@@ -116,7 +118,7 @@ def signs(inside: Values, outside: Values, voxel_mm: float) -> tuple[int, ...]:
 def measure(inside: Values, outside: Values, voxel_mm: float) -> Levels:
     """The levels of samples in which denser is brighter; arguments as for `signs`."""
     low, top = _range(inside, voxel_mm)
-    light = outside[outside <= (low + top) / 2]
+    light = outside[outside <= low + LIGHT * (top - low)]
     ground, noise = _mode(light if len(light) > SPECK_SHARE * len(outside) else outside)
     return Levels(ground, noise, top)
 

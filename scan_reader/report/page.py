@@ -32,27 +32,25 @@ def _figure(png: bytes, caption: str) -> str:
     return f"<figure>{image}{_element('figcaption', caption)}</figure>"
 
 
-def _verdict(kind: str, summary: str, subject: str) -> str:
+def _verdict(kind: str, summary: str, lines: Iterable[str]) -> str:
     headline = _element("strong", summary[:1].upper() + summary[1:])
-    return f'<div class="verdict {escape(kind)}">{headline}{_element("p", subject)}</div>'
+    return f'<div class="verdict {escape(kind)}">{headline}{"".join(_element("p", line) for line in lines)}</div>'
 
 
 def _verdicts(finding: Facts) -> Iterator[str]:
-    path = finding["scan"]["path"]
     if "error" in finding:
-        yield _verdict("error", "not read", finding["error"])
-    elif len(finding["pieces"]) < 2:
-        yield _verdict(finding["verdict"], finding["summary"], path)
-    else:
-        for number, piece in enumerate(finding["pieces"], 1):
-            yield _verdict(piece["verdict"], piece["summary"], f"Piece {number} in {path}")
+        yield _verdict("error", "not read", [finding["error"]])
+        return
+    for subject, piece in rows.subjects(finding):
+        match = (f"{label}: {value}" for label, value in rows.match_rows(finding, piece))
+        yield _verdict(piece["verdict"], piece["summary"], [subject, *match])
 
 
 def _piece(finding: Facts, number: int, view: View) -> Iterator[str]:
     piece = finding["pieces"][number - 1]
     yield _element("h3", f"Piece {number}: {piece['summary']}")
     yield _table(
-        [*rows.verdict_rows(finding, piece), *(rows.pose_rows(piece["pose"]) if piece["pose"] else ())]
+        [*rows.piece_rows(finding, piece), *(rows.pose_rows(piece["pose"]) if piece["pose"] else ())]
     )
     if view.votes is None or view.expected is None:
         yield _figure(sections_png(view), "What the reader searched. No grid of cells was found.")
@@ -61,8 +59,8 @@ def _piece(finding: Facts, number: int, view: View) -> Iterator[str]:
             sections_png(view), "The scan, turned into the print's frame, with the cells drawn over it."
         )
         caption = (
-            "Every cell that was seen, one plane after another from the lowest. Without a tag about half "
-            "would agree. The code corrects the rest; the finding rests on the check, not on this count."
+            "Every cell that was seen, one plane after another from the lowest. Chance alone makes about "
+            "half agree. The code corrects those that do not. An ID rests on its check, not on this count."
         )
         yield _figure(agreement_png(view.votes, view.expected), caption)
     for entry in piece["registry"]:

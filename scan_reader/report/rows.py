@@ -32,12 +32,25 @@ def bound(chance: float) -> str:
     return f"{math.ceil(chance / unit) * unit:.1e}"
 
 
-def verdict_rows(finding: Facts, piece: Facts) -> Rows:
-    """What a reader of the verdict has to know."""
+def subjects(finding: Facts) -> Iterator[tuple[str, Facts]]:
+    """Each piece under a name. A scan in which no piece was searched stands for itself."""
+    path, pieces = finding["scan"]["path"], finding["pieces"]
+    for number, piece in enumerate(pieces or [finding], 1):
+        yield f"{path}, piece {number}" if len(pieces) > 1 else path, piece
+
+
+def match_rows(finding: Facts, piece: Facts) -> Rows:
+    """What must never be quoted apart from an ID."""
     if piece["id"]:
-        checks = f"{finding['checks']:,} tried in this scan"
-        yield "False match", f"chance at most {bound(finding['false_match_bound'])} (checks: {checks})"
+        bits = finding["settings"]["check_bits"]
+        yield (
+            "False match",
+            f"chance at most {bound(finding['false_match_bound'])} ({finding['checks']:,} × 2^-{bits})",
+        )
         yield "Key", _key(piece["key"]) + (": anyone can make such a tag" if piece["key"]["public"] else "")
+
+
+def piece_rows(finding: Facts, piece: Facts) -> Rows:
     if piece["carrier"]:
         yield (
             "Tag",
@@ -60,7 +73,7 @@ def pose_rows(pose: Facts) -> Rows:
     if pose["build_axis"]:
         yield "Build direction", f"{_vector(pose['build_axis'])} in the scan's (column, row, slice)"
     yield "Print's x axis", _vector(pose["x_axis"])
-    yield "Mirrored", "yes, which only reflects the order of the slices or rows" if pose["mirrored"] else "no"
+    yield "Mirrored", "yes, as slice order or the side seen can make it" if pose["mirrored"] else "no"
     if pose["scale"]:
         yield "Scale", f"cells measure {pose['scale']:.1%} of their nominal size"
     else:

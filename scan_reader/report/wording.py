@@ -1,6 +1,7 @@
 """Each verdict in words, and what to try next. The terminal, the JSON and the page all say the same."""
 
-from scan_reader.formats.scan import Pictures, Volume
+from scan_reader.formats.folder import MAX_LAYERS
+from scan_reader.formats.scan import SLICE_FOLDER, Pictures, Volume
 from scan_reader.pieces.search import Result
 from scan_reader.reading import Verdict
 
@@ -53,6 +54,8 @@ def _volume_advice(volume: Volume, result: Result | None) -> list[str]:
         advice.append(
             f"Check the voxel size, which came from {volume.spacing_from}: it must be right to 2 %."
         )
+    if volume.kind == SLICE_FOLDER and volume.shape[0] <= MAX_LAYERS:
+        advice.append("If these are separate pictures of layers, not CT slices, pass --layers.")
     advice.append("If the piece has part of the print's underside, read a flatbed scan of that face.")
     return advice
 
