@@ -19,7 +19,7 @@ from fragmark import __version__
 from fragmark.cli import EXIT_CODES, Parser, explain, print_outcome
 from fragmark.home import HOME_VARIABLE, log_path
 from fragmark.options import add_one_file_options, tag_options
-from fragmark.startup import use_one_thread
+from fragmark.startup import quick_imports
 from fragmark.terminal import Outcome
 
 MAX_LOG_BYTES = 1 << 20  # then it becomes hook.log.old: about 3,000 exports each
@@ -72,9 +72,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace) -> Outcome:
-    use_one_thread()
-    from fragmark.recipe import make_recipe
-    from fragmark.tagging import AlreadyTaggedError, summary, tag_file
+    with quick_imports():
+        from fragmark.recipe import make_recipe
+        from fragmark.tagging import AlreadyTaggedError, summary, tag_file
 
     known_as = args.name or os.environ.get("SLIC3R_PP_OUTPUT_NAME")
     options = tag_options(args)

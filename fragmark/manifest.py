@@ -44,7 +44,7 @@ class Manifest:
 
     def _load(self) -> None:
         try:
-            with open(self.path, encoding=sheets.ENCODING, errors="replace") as file:
+            with open(self.path, encoding=sheets.READ_ENCODING, errors="replace") as file:
                 is_ours = set(COLUMNS) <= set(file.readline().strip().replace('"', "").split(","))
             rows = [row for row in sheets.read_csv(self.path) if row.get("manifest_version")]
         except csv.Error:

@@ -10,7 +10,7 @@ from typing import Any
 from fragmark.registry import Entry, as_text
 from slicer_plugin.atomic import atomic_write
 
-ENCODING = "utf-8-sig"  # Excel needs the mark to take a file for UTF-8
+READ_ENCODING = "utf-8-sig"  # we write no byte-order mark, but a spreadsheet may have added one
 FIELD_PREFIX = "field:"
 ENTRY_COLUMNS = tuple(name for name in Entry._fields if name != "fields")
 
@@ -38,13 +38,13 @@ def csv_line(row: Mapping[str, str], columns: Sequence[str]) -> bytes:
 
 def write_csv(path: Path, rows: Iterable[Row], columns: Sequence[str]) -> None:
     with atomic_write(path) as file:
-        file.write("".encode(ENCODING) + csv_line(dict(zip(columns, columns, strict=True)), columns))
+        file.write(csv_line(dict(zip(columns, columns, strict=True)), columns))
         file.writelines(csv_line(row, columns) for row in rows)
 
 
 def read_csv(path: Path) -> Iterator[Row]:
     """The complete records of a file that `write_csv` wrote. Raises csv.Error."""
-    with open(path, encoding=ENCODING, errors="replace", newline="") as file:
+    with open(path, encoding=READ_ENCODING, errors="replace", newline="") as file:
         for row in csv.DictReader(file):
             if None not in row and None not in row.values():
                 yield {name: value.removeprefix("'") for name, value in row.items()}

@@ -1,9 +1,23 @@
 """Process-wide tuning for the commands that tag. The Python API leaves its caller's process alone."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
-def use_one_thread() -> None:
-    """Call before numpy is imported. BLAS threads do not speed tagging up, and spin on other cores."""
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Put this around the first import of numpy and the tagger.
+
+    BLAS threads do not speed tagging up, and spin on the other cores. Searching the new modules for garbage,
+    while they load and again at exit, takes a tenth of a typical export.
+    """
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

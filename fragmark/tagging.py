@@ -154,11 +154,14 @@ def _sha256(file: Any) -> str:
     return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _pass_on(plate: Plate, sink: BinaryIO, warning: str) -> tuple[str, ...]:
-    """Writes a plate unchanged, over anything in `sink`. Gives the warnings."""
+def _start_over(plate: Plate, sink: BinaryIO) -> None:
     plate.stream.seek(0)
     sink.seek(0)
     sink.truncate()
+
+
+def _pass_on(plate: Plate, sink: BinaryIO, warning: str) -> tuple[str, ...]:
+    """Writes a plate unchanged. Gives the warnings."""
     sink.writelines(pieces(plate.stream))
     return (warning,)
 
@@ -183,15 +186,24 @@ class _PlateTagger:
             if plate.number in self.marked:
                 notes = _pass_on(plate, sink, "it has a tag already, and keeps it")
             else:
-                notes = self._write_tag(plate, sink)
+                notes = self._tag_or_pass(plate, sink, self.recipe.settings.per_object)
         except (InputError, TooSmallError) as error:
-            if isinstance(error, InputError) or self.recipe.settings.too_small == "stop":
-                raise type(error)(f"{self.name}: {which}{error}") from None
-            notes = _pass_on(plate, sink, f"NOT TAGGED: {error}")
+            raise type(error)(f"{self.name}: {which}{error}") from None
         self.job.warnings += [which + note for note in notes]
 
-    def _write_tag(self, plate: Plate, sink: BinaryIO) -> tuple[str, ...]:
-        """Gives the warnings."""
+    def _tag_or_pass(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
+        """Gives the warnings. One small object does not cost the others their tag."""
+        try:
+            return self._write_tag(plate, sink, per_object)
+        except TooSmallError as error:
+            if self.recipe.settings.too_small == "stop":
+                raise
+            _start_over(plate, sink)
+            if per_object:
+                return (f"no ID for each object, because {error}", *self._tag_or_pass(plate, sink, False))
+            return _pass_on(plate, sink, f"NOT TAGGED: {error}")
+
+    def _write_tag(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
         settings = self.recipe.settings
         ids: dict[str | None, bytes] = {}
 
@@ -207,7 +219,7 @@ class _PlateTagger:
             profile=self.recipe.profile,
             carrier=settings.carrier,
             walls=settings.walls,
-            per_object=settings.per_object,
+            per_object=per_object,
             progress=self.progress,
         )
         self.stats[plate.number] = tag_stream(plate.stream, sink, request)

@@ -9,7 +9,7 @@ from typing import Any
 from codec.errors import UsageError
 from fragmark.manifest import FAILED, MANIFEST_NAME, SKIPPED, TAGGED, UNTAGGED, Done
 from fragmark.options import add_tag_options, tag_options
-from fragmark.startup import use_one_thread
+from fragmark.startup import quick_imports
 from fragmark.terminal import Outcome, progress_bar
 from fragmark.workers import usable_cores
 
@@ -37,9 +37,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     if min(args.jobs, args.copies) < 1:
         raise UsageError("--jobs and --copies must be 1 or more")
-    use_one_thread()
-    from fragmark.batching import find_sources, run_batch
-    from fragmark.recipe import make_recipe
+    with quick_imports():
+        from fragmark.batching import find_sources, run_batch
+        from fragmark.recipe import make_recipe
 
     recipe = make_recipe(**tag_options(args))
     sources, ignored = find_sources(args.paths, args.output, args.copies)

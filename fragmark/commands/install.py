@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> Outcome:
     return Outcome(
         {"slicer": args.slicer, **outcome.facts, "log": str(log_path()), "key": key.facts()},
         f"{outcome.text}\n\nTags will use {key.describe()}.{advice}\n"
-        f"The slicer's preview will not show the tag. Every export is logged in {log_path()}",
+        f"The slicer's preview may not show the tag. Every export is logged in {log_path()}",
     )
 
 
@@ -87,6 +87,6 @@ def _line_to_paste(command: list[str], name: str, flatpak: bool) -> Outcome:
 
 def _flatpak_note(arguments: str) -> str:
     return (
-        "\n\nA Flatpak needs your leave to run programs outside its sandbox, which then no longer confines "
+        "\n\nA Flatpak needs permission to run programs outside its sandbox, which then no longer confines "
         f"it:\n\nflatpak override --user --talk-name=org.freedesktop.Flatpak {arguments}"
     )

@@ -3,7 +3,7 @@
 import argparse
 
 from fragmark.options import add_one_file_options, tag_options
-from fragmark.startup import use_one_thread
+from fragmark.startup import quick_imports
 from fragmark.terminal import Outcome, progress_bar
 
 
@@ -12,9 +12,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    use_one_thread()
-    from fragmark.recipe import make_recipe
-    from fragmark.tagging import summary, tag_file
+    with quick_imports():
+        from fragmark.recipe import make_recipe
+        from fragmark.tagging import summary, tag_file
 
     recipe = make_recipe(args.id, **tag_options(args))
     with progress_bar() as progress:

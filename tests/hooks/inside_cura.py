@@ -1,7 +1,7 @@
 """Runs an installed script through Cura's own plug-in and Script class, with no window.
 
 Run it with the Python that has Cura's packages: PLUGINS_FOLDER SCRIPTS_FOLDER < job.json > result.json.
-The job has Cura's "chunks" and a list of "settings", one for each save. Only the application is a stand-in.
+The job lists, for each save, Cura's chunks and the script's settings. Only the application is a stand-in.
 """
 
 import json
@@ -35,13 +35,13 @@ with (
     VersionUpgradeManager(application)
     plugin = PostProcessingPlugin()
     plugin.loadScripts(scripts_folder)
-    for settings in job["settings"]:
+    for chunks, settings in job:
         script = plugin._loaded_scripts["FragmarkTag"]()
         script.initialize()
         for name, value in settings.items():
             script._instance.setProperty(name, "value", value)
         plugin._script_list = [script]
-        scene.gcode_dict = {0: list(job["chunks"])}
+        scene.gcode_dict = {0: chunks}
         plugin.execute(output_device=None)
         (message,) = application.showMessageSignal.emit.call_args.args
         results.append(

@@ -20,7 +20,7 @@ def jobs(tmp_path, part):
 def batch(cli, tmp_path):
     def run(*arguments):
         result = cli("batch", *arguments, "-o", tmp_path / "out", "--json")
-        with open(tmp_path / "out" / "manifest.csv", encoding="utf-8-sig", newline="") as file:
+        with open(tmp_path / "out" / "manifest.csv", encoding="utf-8", newline="") as file:
             result.rows = list(csv.DictReader(file))
         result.ids = {row["file"]: row["id"] for row in result.rows if row["id"]}
         return result

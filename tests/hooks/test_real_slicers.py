@@ -69,6 +69,7 @@ def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
     (tmp_path / "bundle").mkdir()
     (tmp_path / "bundle" / "tomllib.py").write_text("raise ImportError('this library is only for Cura')")
     settings = [{}, {"walls": "all"}, {"profile": "<b>none"}, {"program": str(tmp_path / "gone")}]
+    job = [*((chunks, each) for each in settings), (chunks[:3] + chunks[-1:], {})]
     done = subprocess.run(
         [
             need(SYSTEM_PYTHON),
@@ -76,7 +77,7 @@ def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
             Path(need(CURA_PLUGIN)).parent,
             "scripts",
         ],
-        input=json.dumps({"chunks": chunks, "settings": settings}),
+        input=json.dumps(job),
         capture_output=True,
         text=True,
         cwd=tmp_path,
@@ -92,9 +93,10 @@ def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
         assert (entry.printer, entry.output) == ("Ender in the attic", "CE3_cube")
         assert f"walls={walls}" in entry.options
         assert [chunk[:9] for chunk in save["chunks"][2:-1]] == [chunk[:9] for chunk in chunks[2:-1]]
-    for save, cause in zip(saves[2:], ("&lt;b&gt;none", "cannot start"), strict=True):
+    causes = ("&lt;b&gt;none", "cannot start", "too small")
+    for save, (given, _), cause in zip(saves[2:], job[2:], causes, strict=True):
         assert (save["title"], cause in save["text"]) == ("This file is NOT tagged", True)
         assert re.fullmatch(
             r";NOT TAGGED by Fragmark: .*\n;POSTPROCESSED\n", save["chunks"][0].removeprefix(chunks[0])
         )
-        assert save["chunks"][1:] == chunks[1:]
+        assert save["chunks"][1:] == given[1:]

@@ -60,7 +60,7 @@ def test_users_text_stays_text_in_sql_and_csv(cli, tmp_path):
     cli("lookup", "--export", tmp_path / "all.csv")
     (entry,) = json.loads((tmp_path / "all.json").read_bytes())
     assert (entry["object"], entry["fields"], entry["source"]) == (text, {"note": text}, "caf\\udce9")
-    with open(tmp_path / "all.csv", encoding="utf-8-sig", newline="") as file:
+    with open(tmp_path / "all.csv", encoding="utf-8", newline="") as file:
         (row,) = csv.DictReader(file)
     assert (row["id"], row["object"], row["field:note"]) == (ID, f"'{text}", f"'{text}")
     assert cli("lookup", "--export", registry.registry_path()).code == 2

@@ -107,6 +107,16 @@ def test_objects_count_up_from_the_given_id_and_each_is_registered(cli, part, pa
     assert all(tag_id in cli("verify", part).out for tag_id, _ in expected)
 
 
+def test_a_small_object_stops_the_plate_or_leaves_it_one_id(cli, part, part_text):
+    last = part_text.rindex(b";LAYER_CHANGE")
+    body = part_text[:last].replace(b";LAYER_CHANGE", b"; printing object cube\n;LAYER_CHANGE")
+    part.write_bytes(body + b"; printing object film\n" + part_text[last:])
+    assert cli("tag", part, "--per-object").code == 4
+    result = fragmark.tag(part, per_object=True, too_small="pass")
+    assert [(each.id, each.object) for each in result.ids] == [(verified(cli, part), None)]
+    assert "film" in result.warnings[0]
+
+
 def test_gzip_follows_the_outputs_name_and_other_kinds_warn(part, tmp_path):
     packed = fragmark.tag(part, tmp_path / "a.gcode.gz", tag_id=ID).output
     part.write_bytes(gzip.compress(part.read_bytes()))

@@ -1,6 +1,5 @@
 """Unpacking within stated limits, so that a small file cannot fill the disk."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import BinaryIO, Protocol
@@ -28,11 +27,11 @@ def pieces(file: Readable) -> Iterator[bytes]:
         yield piece
 
 
-def check_size(unpacked_bytes: int, packed: BinaryIO) -> None:
+def check_size(unpacked_bytes: int, packed_bytes: int) -> None:
     """Refuses a container that unpacks to more than the limits allow."""
     if unpacked_bytes <= ANY_RATIO_BYTES:
         return
-    if unpacked_bytes > min(MAX_UNPACKED_BYTES, MAX_RATIO * os.fstat(packed.fileno()).st_size):
+    if unpacked_bytes > min(MAX_UNPACKED_BYTES, MAX_RATIO * packed_bytes):
         raise InputError(
             f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB or {MAX_RATIO} times "
             "its own size: if it really is G-code, unpack it yourself and use the plain file"
@@ -40,10 +39,10 @@ def check_size(unpacked_bytes: int, packed: BinaryIO) -> None:
 
 
 def spool(text: Iterable[bytes], packed: BinaryIO, stack: ExitStack) -> BinaryIO:
-    """Unpacked text in a temporary file, at offset 0."""
+    """Unpacked text in a temporary file, at offset 0. The ratio is judged on what has been read so far."""
     scratch = scratch_file(stack)
     for piece in text:
-        check_size(scratch.tell() + len(piece), packed)
+        check_size(scratch.tell() + len(piece), packed.tell())
         scratch.write(piece)
     scratch.seek(0)
     return scratch

@@ -30,7 +30,7 @@ def unpack(file: BinaryIO, stack: ExitStack) -> Job:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             # zipfile unpacks the other methods without a bound on memory, and no slicer writes them.
             raise InputError(f"{member.filename!r} is not packed with Deflate: export the package again")
-    check_size(sum(member.file_size for member in archive.infolist()), file)
+    check_size(sum(member.file_size for member in archive.infolist()), os.fstat(file.fileno()).st_size)
     names = _gcode_names(archive)
     plates = [
         Plate(number, spool(_content(archive, archive.getinfo(name)), file, stack))
