@@ -36,6 +36,9 @@ PRUNING_MARGIN = 8
 FIRST_BATCH = 16
 """Units that every origin is tried on. Later batches grow as the origins thin out."""
 
+SCATTER = 40503
+"""2¹⁶ over the golden ratio. It scatters the order of the units, as one column tells few origins apart."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Placement:
@@ -133,6 +136,7 @@ def _cut(cells: Symbols, phase: Whole, side: int) -> tuple[Symbols, Points]:
     split = padded.reshape([size for count in grid for size in (count, side)])
     units = split.transpose(*range(0, split.ndim, 2), *range(1, split.ndim, 2)).reshape(-1, side**cells.ndim)
     held = np.flatnonzero((units != UNKNOWN).any(axis=1))
+    held = held[np.argsort((held * SCATTER).astype(np.uint16), kind="stable")]
     return units[held], np.column_stack(np.unravel_index(held, grid))
 
 
@@ -168,7 +172,7 @@ def _place(cells: Symbols, phase: Whole, layout: Layout, indices: Symbols, flips
         return colouring.at(*(origins.T[:, :, None] + chosen.T[:, None]))
 
     # Origins that colour one row alike colour everything alike. A narrow fragment has many of them.
-    row = np.outer(np.arange(min(places[-1, 0] + 1, colouring.period[0])), np.arange(layout.dims) == 0)
+    row = np.outer(np.arange(min(places[:, 0].max() + 1, colouring.period[0])), np.arange(layout.dims) == 0)
     costs = np.zeros(len(origins), dtype=np.int64)
     start = 0
     while start < len(units):
