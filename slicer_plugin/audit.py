@@ -7,7 +7,7 @@ printer would run them, so a change to a modal state shows even on a line whose 
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
@@ -205,7 +205,9 @@ class _Comparison:
 
         self.left_out_mm3 += (1 - self.solid_flow) * (old.volume_mm3 @ (free & is_any(old.feature, *SOLID)))
         self.before.add(old, block.stated)
-        self.after.add(new, block.stated)
+        # Where the filament's diameter has to be guessed, the two files must not be guessed differently.
+        mm3_per_e = old.volume_mm3 / np.where(old.e_mm == 0, 1, old.e_mm)
+        self.after.add(replace(new, volume_mm3=new.e_mm * mm3_per_e[origin]), block.stated)
 
     @staticmethod
     def _path_error_mm(old: Moves, new: Moves, origin: Index, first: Index) -> Floats:

@@ -20,7 +20,14 @@ _MAX_BOX_CELLS = 1 << 22
 _MIN_PILOT_AGREEMENT = 0.5
 _MIN_PILOT_CELLS = 12
 _REACHES = (np.inf, 24, 12, 6, 3)  # in cells, around a seed
-_MAX_FAILED_SEEDS = 40
+_MAX_FAILED_SEEDS = 20
+_PATCH_CELLS = 4
+_TOO_MANY_TO_FIT = 2000  # cells, for a message that is not really there
+
+# Mean agreement, from −1 to 1. IDs that count up share half their code, and so reach about 0.6.
+_BELONGS = 0.3
+_SAME_ID = 0.75
+_UNDER_ANOTHER_KEY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,41 +129,42 @@ class _Search:
         begins = np.diff(np.vstack((cells.label, cells.index[:2])), prepend=-(1 << _KEY_BITS)).any(axis=0)
         self.column = np.cumsum(begins) - 1
         self.place, self.label = cells.index[:2, begins], cells.label[begins]
+        patches = np.vstack((self.label, self.place // _PATCH_CELLS))
+        self.patch = np.unique(patches, axis=1, return_inverse=True)[1].ravel()
         self.weight = np.bincount(self.column, np.abs(cells.soft))
         self.open = np.ones(self.weight.size, dtype=bool)
-        self.found: dict[Match, Found] = {}
+        self.tiles: dict[Match, tuple[str, Tile]] = {}
+        self.tried: set[bytes] = set()
+
+    def _score(self, tile: Tile) -> Floats:
+        return np.bincount(self.column, self.cells.agreement(tile)).astype(float)
+
+    def _claim(self, tile: Tile) -> None:
+        """A short column agrees with any ID by chance, so its patch has to agree too."""
+        score = self._score(tile) - _SAME_ID * self.weight
+        self.open &= ~((score > 0) & (np.bincount(self.patch, score * self.open) > 0)[self.patch])
 
     def attempt(self, columns: Mask) -> bool:
-        group = self.cells.take((columns & self.open)[self.column])
+        """Whether the open ones among `columns` gave anything new."""
+        columns = columns & self.open
+        if (name := np.packbits(columns).tobytes()) in self.tried:
+            return False
+        self.tried.add(name)
+        group = self.cells.take(columns[self.column])
         for id_code in self.codes:
-            for message in group.messages(id_code, _LIST_LENGTH):
+            messages = list(group.messages(id_code, _LIST_LENGTH))
+            for message in messages:
                 if match := self.checker.open(message, id_code.id_bits):
-                    return self._claim(match, id_code, message, columns)
+                    is_new = match not in self.tiles
+                    self.tiles[match] = id_code.code.name, id_code.code.encode(message)
+                    self._claim(self.tiles[match][1])
+                    return is_new
+            if messages and len(group) > _TOO_MANY_TO_FIT:
+                tile = id_code.code.encode(messages[0])
+                if group.agreement(tile).sum() > _UNDER_ANOTHER_KEY * np.abs(group.soft).sum():
+                    self.open &= ~columns
+                    return True
         return False
-
-    def _claim(self, match: Match, id_code: IdCode, message: Symbols, tried: Mask) -> bool:
-        agreement = self.cells.agreement(id_code.code.encode(message))
-        score = np.bincount(self.column, agreement)
-        agrees = self.open & (score > 0.7 * self.weight)
-        # A short column agrees with any ID by chance, so it counts only if its neighbourhood agrees too.
-        tile = np.unique(np.vstack((self.label, self.place >> 2)), axis=1, return_inverse=True)[1].ravel()
-        around = np.bincount(tile, score * self.open) / np.maximum(
-            np.bincount(tile, self.weight * self.open), 1e-9
-        )
-        claimed = agrees & (around[tile] > 0.5)
-        claimed = claimed if claimed.any() else tried & self.open
-        labels = np.unique(self.label)
-        owned = [
-            n
-            for n in labels.tolist()
-            if score[self.label == n].sum() > 0.5 * self.weight[self.label == n].sum()
-        ]
-        count = int(np.count_nonzero(agreement[claimed[self.column]] > 0))
-        self.found.setdefault(
-            match, Found(match, id_code.code.name, tuple(n for n in owned if n >= 0), count)
-        )
-        self.open &= ~claimed & ~np.isin(self.label, [n for n in owned if n >= 0])
-        return True
 
     def run(self) -> None:
         for label in np.unique(self.label[self.label >= 0]).tolist():
@@ -167,11 +175,23 @@ class _Search:
         while failures < _MAX_FAILED_SEEDS and (seeds := self.open & untried).any():
             seed = np.argmax(np.where(seeds, self.weight, -1))
             distance = np.abs(self.place - self.place[:, [seed]]).max(axis=0)
-            own = island == island[seed]
-            groups = [own, *(distance <= reach for reach in _REACHES)]
+            groups = [island == island[seed], *(distance <= reach for reach in _REACHES)]
             if not any(self.attempt(group) for group in groups):
                 untried &= distance > _REACHES[-2]
                 failures += 1
+
+    def results(self) -> Iterator[Found]:
+        """Each patch, and each labelled object, goes to the ID that it agrees with best."""
+        scores = [self._score(tile) for _, tile in self.tiles.values()]
+
+        def owners(group: Index) -> Index:
+            agreement = [np.bincount(group, score) for score in scores]
+            return np.argmax([_BELONGS * np.bincount(group, self.weight), *agreement], axis=0) - 1
+
+        of_cell, of_label = owners(self.patch)[self.patch][self.column], owners(self.label + 1)[1:]
+        for n, (match, (code, tile)) in enumerate(self.tiles.items()):
+            count = np.count_nonzero(self.cells.take(of_cell == n).agreement(tile) > 0)
+            yield Found(match, code, tuple(np.flatnonzero(of_label == n).tolist()), int(count))
 
 
 def find_ids(cells: Cells, codes: Sequence[IdCode], checker: Checker) -> list[Found]:
@@ -180,4 +200,4 @@ def find_ids(cells: Cells, codes: Sequence[IdCode], checker: Checker) -> list[Fo
         return []
     search = _Search(cells, codes, checker)
     search.run()
-    return sorted(search.found.values(), key=lambda found: -found.cells)
+    return sorted(search.results(), key=lambda found: -found.cells)

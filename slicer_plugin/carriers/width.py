@@ -160,6 +160,7 @@ class WidthCarrier:
         moves, width = block.moves, self.width
         fastest = moves.feed_mm_s / (1 - width.chip - width.tone)
         shortest_mm = np.maximum(fastest / self.printer.max_moves_per_s, width.min_piece_mm)
+        shortest_mm = np.maximum(shortest_mm, _MIN_E * moves.length_mm / np.maximum(moves.e_mm, _MIN_E))
         move, begin, finish = stretches(moves, self._rows(block), shortest_mm)
         label = moves.label.take(move) if self.per_object else np.full(move.size, -1, dtype=np.int32)
         i, j = cells_at(moves, move, (begin + finish) / 2)

@@ -1,7 +1,7 @@
 """The beads of one layer as straight lines, and a raster that says what lies at a point."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -90,6 +90,8 @@ def covered(points: Floats, by: Beads) -> Mask:
     """Whether each of (2, n) points lies on the beads, to within a third of a bead."""
     step_mm = _COVER_STEP * by.usual_width_mm
     raster = Raster(by, _COVER_PIXEL * by.usual_width_mm, bool)
+    cap = by.step * (step_mm / np.maximum(by.length_mm, 1e-9))  # a bead's round end
+    by = replace(by, start=by.start - cap, step=by.step + 2 * cap, length_mm=by.length_mm + 2 * step_mm)
     for _, beads in by.batches(np.arange(len(by))):
         line, marks, _ = beads.samples(step_mm)
         aside = (beads.left * step_mm).take(line, axis=1)

@@ -36,7 +36,9 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Moves(Columns):
-    """One row for each G0 to G3 that moves the head or the filament. Arrays are (n,) unless stated.
+    """One row for each G0 to G3 that moves the head or the filament, or gives an absolute E.
+
+    Arrays are (n,) unless stated.
 
     start, end : (3, n) x, y, z in mm
     centre : (2, n) of an arc

@@ -50,6 +50,7 @@ class Source(Columns):
     line_start, code_start, code_end, line_end : the line with its line break, and the command within it
     e_end : the E position after the move
     inherits_feed : no F word came since the move before
+    needs_e : has an absolute E that counts on from plastic laid with relative E, with no G92 between
     epoch : rises at each command that may use the E position or the feed rate
     plain : the move has only the usual words and a known start, so it is safe to replace
     """
@@ -63,6 +64,7 @@ class Source(Columns):
     relative_xyz: Mask
     has_e: Mask
     inherits_feed: Mask
+    needs_e: Mask
     epoch: Index
     plain: Mask
 
@@ -117,6 +119,7 @@ class _Machine:
         self.layers = LayerTracker()
         self.position = [0.0, 0.0, 0.0, 0.0, np.nan]  # X Y Z E F
         self.known = [False, False]  # X, Y
+        self.laid_relative = False  # since the last absolute E
         self.filament_mm = dialect.filament_mm
         self.epoch = self.lines_read = 0
 
@@ -191,7 +194,11 @@ class _Machine:
             length_mm[arcs] = np.where(found[1] != 0, along_mm, length_mm[arcs])
             self._refuse_beyond(2 * np.pi * MAX_COORDINATE_MM, length_mm[None], lines, "an arc length")
 
-        acts = is_move & ((length_mm > 0) | (e_mm != 0))
+        lays, sets_e = relative_e & (e_mm > 0) & (length_mm > 0), has_e & ~relative_e
+        laid_relative = _hold(self.laid_relative, lays, lays | sets_e)
+        self.laid_relative, needs_e = laid_relative[-1], laid_relative[:-1] & sets_e
+
+        acts = is_move & ((length_mm > 0) | (e_mm != 0) | sets_e)
         rows = np.flatnonzero(acts)
         fences = state.flags("fence")
         fences[:-1] |= lines.garbled | (~acts & (has_e | ~is_move))
@@ -212,6 +219,7 @@ class _Machine:
             relative_xyz=relative_xyz[acts],
             has_e=has_e[acts],
             inherits_feed=np.diff(np.cumsum(has_feed).take(rows), prepend=-1) == 0,
+            needs_e=needs_e[acts],
             epoch=epoch.take(rows),
             plain=plain[acts] & ~state.column("reserved", False, bool, rows),
         )

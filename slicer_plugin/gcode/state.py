@@ -22,7 +22,7 @@ _MIN_VOTES = 12
 
 
 def _looks_relative(words: Floats, relative_xy: bool) -> bool | None:
-    """Whether E, or else its change, is the steadier measure of path length. None if too few moves can say."""
+    """Whether E is a steadier measure of path length than its change is. None if too few moves can say."""
     length = np.hypot(*(words[: Y + 1, 1:] if relative_xy else np.diff(words[: Y + 1])))
     votes = (length > 0) & (words[E, 1:] > 0) & (words[E, :-1] > 0)
     if np.count_nonzero(votes) < _MIN_VOTES:

@@ -83,12 +83,12 @@ class _Layer:
         feature[skin & first_layer] = Feature.BOTTOM
         asked = (skin | (feature == Feature.INNER_WALL)) & ~first_layer
         feature[skin & asked] = Feature.SOLID_INFILL
-        resting = [other for other in above if other is above[0] or other.rests_on(self)]
-        feature[self._bare(asked, resting, _MAX_SHOWING_MM)] = Feature.TOP
         if skin.any():
             below = [other for other in earlier if other.z_mm < self.z_mm]
             bearing = [other for other in below if other is below[-1] or self.rests_on(other)]
             feature[self._bare(asked, bearing, _MAX_SPAN_MM)] = Feature.BRIDGE
+        resting = [other for other in above if other is above[0] or other.rests_on(self)]
+        feature[self._bare(asked, resting, _MAX_SHOWING_MM)] = Feature.TOP
         self.set_features(feature)
 
     def rests_on(self, lower: "_Layer") -> bool:

@@ -5,6 +5,8 @@ After a replaced move, `G92 E` and `G1 F` put back the E position and feed rate 
 them, so no line that is left alone has to change.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -62,6 +64,13 @@ def _word(prefix: bytes, fixed: NDArray[np.int64], decimals: int, shown: Mask) -
         rest = higher
     negative = shown & (fixed < 0)
     return _text(prefix, shown) + _text(b"-" * bool(negative.any()), negative) + backwards[::-1]
+
+
+def _joined(rows: Table) -> tuple[Bytes, Index]:
+    """All lines as one text, and the size of each."""
+    table = np.array(rows)
+    sizes = (table != 0).view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.intp)
+    return np.frombuffer(table.tobytes(order="F").translate(None, b"\0"), dtype=np.uint8), sizes
 
 
 def _following(values: NDArray, last: object) -> NDArray:
@@ -158,17 +167,33 @@ class _Replacement:
         )
 
 
+def _anchored(block: Block) -> Block:
+    """Sets E where a file goes from relative to absolute E, since earlier blocks may have changed the sum."""
+    source = block.source
+    rows = np.flatnonzero(source.needs_e & (block.moves.layer > 0))
+    if not rows.size:
+        return block
+    e = (source.e_end - block.moves.e_mm)[rows]
+    decimals, every = _decimals(e, _E_DECIMALS), np.ones(rows.size, dtype=bool)
+    new, sizes = _joined(
+        _word(b"G92 E", _fixed(e, decimals), decimals, every) + _text(block.dialect.newline, every)
+    )
+    shift = np.cumsum(np.bincount(rows, sizes, len(source))).astype(np.intp)
+    text = _splice(block.text, source.code_start[rows], source.code_start[rows], new, sizes)
+    source = replace(source, code_start=source.code_start + shift, code_end=source.code_end + shift)
+    return replace(block, text=text, source=source)
+
+
 def replace_moves(block: Block, pieces: Moves, origin: Index) -> bytes:
     """The block's text with the moves `origin`, which is sorted and repeats, replaced by `pieces`."""
+    block = _anchored(block)
     if not origin.size:
         return block.text
     edit, newline = _Replacement(block, pieces, origin), block.dialect.newline
     e_words, resync = edit.extrusion(newline)
     f_words, restore = edit.feed(newline)
-    table = np.array(_text(newline, ~edit.is_first) + edit.path() + e_words + f_words + resync + restore)
-    sizes = (table != 0).view(np.uint8).sum(axis=0, dtype=np.uint8)
-    new = np.frombuffer(table.tobytes(order="F").translate(None, b"\0"), dtype=np.uint8)
-    new_sizes = np.diff(np.cumsum(sizes, dtype=np.intp)[edit.is_last], prepend=0)
+    new, sizes = _joined(_text(newline, ~edit.is_first) + edit.path() + e_words + f_words + resync + restore)
+    new_sizes = np.diff(np.cumsum(sizes)[edit.is_last], prepend=0)
     return _splice(
         block.text, block.source.code_start[edit.rows], block.source.code_end[edit.rows], new, new_sizes
     )
