@@ -9,13 +9,7 @@ from shapely import affinity
 
 from slicer_plugin.carriers.orientation import fit
 from slicer_plugin.carriers.orientation.maze import crossings_for, stroke_spacing_mm
-from slicer_plugin.carriers.orientation.region import (
-    bead_spacing_mm,
-    beads_of,
-    lengths_mm,
-    recover_region,
-    to_segments,
-)
+from slicer_plugin.carriers.orientation.region import Fill, lengths_mm, to_segments
 from slicer_plugin.carriers.orientation.tour import SHORTEST_MOVE_MM, plan_tour, route
 from slicer_plugin.gcode.reader import read_toolpath
 
@@ -29,10 +23,10 @@ def random_chips(seed):
 def test_the_region_comes_back_with_its_hole_and_its_island(slicer, plate, spacing_mm, angle):
     truth = plate | shapely.box(32, 42, 36, 46)
     text = slicer(spacing_mm=spacing_mm).layer().hatch(truth, angle=angle).text()
-    segments = beads_of(read_toolpath(io.BytesIO(text)))[0]
+    fill = Fill.of(read_toolpath(io.BytesIO(text)))
 
-    assert bead_spacing_mm(segments) == pytest.approx(spacing_mm, abs=0.005)
-    region = recover_region(segments, spacing_mm)
+    assert fill.spacing_mm == pytest.approx(spacing_mm, abs=0.005)
+    region = fill.region()
     assert sorted(len(part.interiors) for part in region.geoms) == [0, 1]
     assert truth.buffer(0.05).covers(region)
     assert region.area > 0.98 * truth.area
@@ -41,7 +35,7 @@ def test_the_region_comes_back_with_its_hole_and_its_island(slicer, plate, spaci
 def test_a_gap_that_holds_another_bead_is_not_closed():
     rows = [0, 1, 2, 3, 5, 6, 7, 8]
     segments = np.array([[[0, 0.4 * row], [10, 0.4 * row]] for row in rows], dtype=float)
-    assert len(recover_region(segments, 0.4).geoms) == 2
+    assert len(Fill(segments, 0.4, 1.0, np.full(len(rows), 0.4)).region().geoms) == 2
 
 
 @pytest.mark.parametrize(
@@ -59,7 +53,7 @@ def test_strokes_are_never_far_from_the_slicers_width(spacing_mm):
 @pytest.mark.parametrize("spacing_mm", [0.25, 0.42, 0.7])
 def test_each_cell_leans_the_way_of_its_chip(spacing_mm):
     chips = random_chips(1)
-    tour = plan_tour(shapely.box(-9, -9, 9, 9), spacing_mm, chips, np.array([[-9.0, -9], [9, 9]]))
+    tour = plan_tour(shapely.box(-9, -9, 9, 9), spacing_mm, chips, np.array([[-9.0, -9], [9, 9]]), 0.1)
     segments = to_segments(tour.points)
     lean = np.sign(np.prod(segments[:, 1] - segments[:, 0], axis=1))
     lines = shapely.linestrings(segments)
@@ -79,13 +73,13 @@ def test_one_path_fills_any_shape(seed, angle, spacing_mm):
     region = shapely.orient_polygons(parts[np.argmax(shapely.area(parts))])
     ends = rng.choice(shapely.get_coordinates(region), 2)
 
-    tour = plan_tour(region, spacing_mm, random_chips(seed), ends)
+    tour = plan_tour(region, spacing_mm, random_chips(seed), ends, 0.1)
     segments = to_segments(tour.points)
     area, strips_mm2 = fit.footprint(region, spacing_mm), lengths_mm(segments) * tour.widths_mm
-    assert fit.measure(area, segments, tour.widths_mm, 0.2).is_good
+    assert fit.measure(area, segments, tour.widths_mm, 0.2).is_ample
     assert strips_mm2.sum() == pytest.approx(area.area, rel=0.05)
     assert lengths_mm(segments).min() >= SHORTEST_MOVE_MM
-    assert region.buffer(0.06).covers(shapely.LineString([ends[0], *route(region, *ends)]))
+    assert region.buffer(0.06).covers(shapely.LineString([ends[0], *route(region, *ends), ends[1]]))
 
 
 def test_a_travel_goes_around_a_hole(plate):

@@ -144,6 +144,21 @@ def test_an_unknown_command_stays_where_it_was(slicer, tag, verify):
     assert verify(tagged, original).audit_passed
 
 
+def test_concentric_infill_is_rehatched_too(slicer, plate, tag, verify):
+    part = slicer().layer().walls(plate).say(";TYPE:Solid infill")
+    for inset_mm in np.arange(0, 18, 0.42):
+        for ring in shapely.get_rings(shapely.get_parts(plate.buffer(-inset_mm))):
+            part.path(list(ring.simplify(0.01).coords))
+    original = part.text()
+    found = verify(tag(original).text, original)
+    assert found.id and found.audit_passed
+
+
+def test_a_face_beyond_any_desktop_printer_is_refused(slicer, tag):
+    with pytest.raises(InputError, match="too large to re-hatch"):
+        tag(slicer().layer().hatch(shapely.box(0, 0, 1500, 5), angle=0).text())
+
+
 def two_objects(slicer, first, second):
     part = slicer().layer()
     for tool, (label, region) in enumerate([("1" * 16, first), ("2" * 16, second)]):

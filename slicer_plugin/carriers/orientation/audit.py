@@ -18,7 +18,7 @@ from profiles import Printer
 from slicer_plugin.audit import Audit
 from slicer_plugin.carriers.orientation import fit
 from slicer_plugin.carriers.orientation.patches import SOLID, command_of, is_motion, is_movable
-from slicer_plugin.carriers.orientation.region import bead_spacing_mm, beads_of, lengths_mm, recover_region
+from slicer_plugin.carriers.orientation.region import Fill, beads_of
 from slicer_plugin.carriers.orientation.span import END, START
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import is_any
@@ -201,16 +201,13 @@ def _compare(old: Moves, new: Moves, findings: _Findings) -> Iterator[str]:
     if new_flow > old_flow * (1 + MOST_FLOW_RISE):
         yield "melts plastic faster than the original"
 
-    segments, old_widths_mm = beads_of(old_beads)
-    spacing_mm = bead_spacing_mm(segments)
-    area = fit.footprint(recover_region(segments, spacing_mm), spacing_mm)
+    fill = Fill.of(old_beads)
+    area = fit.footprint(fill.region(), fill.spacing_mm)
     if area.is_empty:
         yield "replaces something other than solid infill"
         return
     strokes, widths_mm = beads_of(new_beads)
-    # The slicer's own flow fills its spacing, whatever the file's flow factor and filament diameter.
-    widths_mm *= spacing_mm / np.average(old_widths_mm, weights=lengths_mm(segments))
-    found = fit.measure(area, strokes, widths_mm, old_beads.layer_height_mm[0])
+    found = fit.measure(area, strokes, widths_mm / fill.density, old_beads.layer_height_mm[0])
     findings.coverage = min(findings.coverage, found.coverage)
     findings.overshoot_mm = max(findings.overshoot_mm, found.overshoot_mm)
     if found.coverage < fit.LEAST_COVERAGE:

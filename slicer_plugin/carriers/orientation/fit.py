@@ -32,8 +32,11 @@ class Fit:
     overshoot_mm: float
 
     @property
-    def is_good(self) -> bool:
-        return self.coverage >= LEAST_COVERAGE and self.overshoot_mm <= MOST_OVERSHOOT_MM
+    def is_ample(self) -> bool:
+        """Within the limits by enough that rounding the numbers in the G-code cannot take it beyond them."""
+        return (
+            self.coverage >= LEAST_COVERAGE + 0.001 and self.overshoot_mm <= MOST_OVERSHOOT_MM - TOUCH_MM / 5
+        )
 
 
 def measure(

@@ -7,16 +7,11 @@ from typing import Literal
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from codec.cells import CELL_PITCH_MM
+from codec.errors import InputError
 from slicer_plugin.carriers.orientation.maze import Indices
-from slicer_plugin.carriers.orientation.region import (
-    WIDEST_SPACING_MM,
-    bead_spacing_mm,
-    beads_of,
-    recover_region,
-)
+from slicer_plugin.carriers.orientation.region import WIDEST_SPACING_MM, Fill, usual
 from slicer_plugin.gcode.directives import FENCE, interpret
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.moves import Moves
@@ -35,6 +30,9 @@ FLOW_TOLERANCE = 0.1
 
 LEAST_FILL = 0.65
 """Beads that fill less of their spacing are a grid that was meant to be open."""
+
+MOST_BEADS_ACROSS = 2500
+"""Of a region's width and depth together, which bounds memory: 500 × 500 mm with a 0.4 mm nozzle."""
 
 CELL_MARGIN_MM = 0.7
 """A cell counts when its centre lies this far inside the region, so that most of it is hatched."""
@@ -59,11 +57,6 @@ def is_movable(line: bytes) -> bool:
     return _MOVABLE.match(command_of(line)) is not None and not changes_object
 
 
-def usual(values: NDArray[np.float64], moves: Moves) -> float:
-    """The median of the moves' `values`, by length."""
-    return float(np.quantile(values, 0.5, weights=moves.length_mm, method="inverted_cdf"))
-
-
 @dataclass(frozen=True, eq=False)
 class Patch:
     """One connected region, and the layer's printing moves `rows` that fill it one after another.
@@ -74,7 +67,7 @@ class Patch:
     face: Face
     rows: Indices
     region: shapely.Polygon
-    spacing_mm: float
+    fill: Fill
     cells: Indices
 
 
@@ -105,18 +98,24 @@ def find_patches(moves: Moves, face: Face, run: Indices) -> list[Patch]:
     """The connected regions in one run of solid infill, in the order of printing."""
     patches, waiting = [], [run]
     while waiting:
-        rows = _trim_odd_flow(moves, waiting.pop())
-        segments, widths_mm = beads_of(moves.take(rows))
-        if np.ptp(segments.reshape(-1, 2), axis=0).prod() < SMALLEST_PATCH_MM2:
+        whole = waiting.pop()
+        rows = _trim_odd_flow(moves, whole)
+        beads = moves.take(rows)
+        if beads.volume_mm3.sum() < LEAST_FILL * SMALLEST_PATCH_MM2 * beads.layer_height_mm[0]:
             continue
-        spacing_mm = bead_spacing_mm(segments)
-        if spacing_mm >= WIDEST_SPACING_MM or np.median(widths_mm) < LEAST_FILL * spacing_mm:
+        fill = Fill.of(beads)
+        if fill.spacing_mm >= WIDEST_SPACING_MM or fill.density < LEAST_FILL:
             continue
-        parts = shapely.get_parts(recover_region(segments, spacing_mm))
+        parts = shapely.get_parts(fill.region())
+        if len(parts) > 1 and rows.size < whole.size:  # the odd beads may be what joins the parts
+            untrimmed = Fill.of(moves.take(whole))
+            if len(joined := shapely.get_parts(untrimmed.region())) == 1:
+                rows, fill, parts = whole, untrimmed, joined
         if shapely.area(parts).max(initial=0) < SMALLEST_PATCH_MM2:
             continue
         if len(parts) == 1:
-            patches.append(Patch(face, rows, parts[0], spacing_mm, _cells_inside(parts[0])))
+            _refuse_if_huge(parts[0], fill.spacing_mm)
+            patches.append(Patch(face, rows, parts[0], fill, _cells_inside(parts[0])))
             continue
         part = shapely.STRtree(parts).nearest(
             shapely.points(moves.point(rows, np.full(rows.size, 0.5))[:2].T)
@@ -130,8 +129,16 @@ def find_patches(moves: Moves, face: Face, run: Indices) -> list[Patch]:
 def _trim_odd_flow(moves: Moves, rows: Indices) -> Indices:
     beads = moves.take(rows)
     flow = beads.e_mm / beads.length_mm
-    even = np.flatnonzero(np.abs(flow / usual(flow, beads) - 1) <= FLOW_TOLERANCE)
+    even = np.flatnonzero(np.abs(flow / usual(flow, beads.length_mm) - 1) <= FLOW_TOLERANCE)
     return rows[even[0] : even[-1] + 1]
+
+
+def _refuse_if_huge(region: shapely.Polygon, spacing_mm: float) -> None:
+    width_mm, depth_mm = np.ptp(np.reshape(region.bounds, (2, 2)), axis=0)
+    if width_mm + depth_mm > MOST_BEADS_ACROSS * spacing_mm:
+        raise InputError(
+            f"a face of {width_mm:.0f} × {depth_mm:.0f} mm is too large to re-hatch: use --carrier width"
+        )
 
 
 def _cells_inside(region: shapely.Polygon) -> Indices:

@@ -4,6 +4,8 @@ Segments are (n, 2, 2) float: segment, start or end, x or y, in mm. A region is 
 beads' centre lines span, so a bead laid on its edge overlaps the walls exactly as the slicer's did.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -27,8 +29,61 @@ PINHOLE_SPACINGS2 = 2.0
 NOTCH_SPACINGS = 1.6
 """Hatch lines that meet an edge at 45° end √2 spacings apart. A notch up to this wide is not a shape."""
 
-SPACING_PROBES = 60
-"""How many of the longest beads measure the spacing. Their median shrugs off those along an edge."""
+SPACING_PROBES = 80
+"""The places, evenly spread along the path, at which the spacing is measured."""
+
+SPACING_QUANTILE = 0.3
+"""Below the median, because in a Hilbert curve many probes pass a neighbour's end and hit the next."""
+
+STEADY_MM = 0.3
+"""On a shorter move, rounding hides the bead's width."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fill:
+    """Solid infill, as the slicer laid it.
+
+    spacing_mm : between neighbouring beads; WIDEST_SPACING_MM where they have no neighbours
+    density : the usual bead's width by its plastic, over the spacing: about the file's flow factor
+    strips_mm : (n,) the width that each segment fills, taking the usual bead to fill the spacing
+    """
+
+    segments: Points
+    spacing_mm: float
+    density: float
+    strips_mm: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, moves: Moves) -> "Fill":
+        segments, widths_mm = beads_of(moves)
+        spacing_mm = _spacing_mm(segments)
+        density = usual(widths_mm, lengths_mm(segments)) / spacing_mm
+        return cls(segments, spacing_mm, density, widths_mm / density)
+
+    def region(self) -> shapely.Geometry:
+        """The polygons, with holes, whose edges run through the outermost centre lines and line ends."""
+        radius = CLOSING_SPACINGS * self.spacing_mm
+        surplus_mm = (self.strips_mm - self.spacing_mm).clip(0, self.spacing_mm)
+        surplus_mm[(lengths_mm(self.segments) < STEADY_MM) | (surplus_mm < 2 * TOUCH_MM)] = 0
+        swept = shapely.buffer(shapely.linestrings(self.segments), radius + surplus_mm / 2, quad_segs=6)
+        closed = shapely.union_all(swept).buffer(TOUCH_MM - radius, join_style="mitre", mitre_limit=2.0)
+        corners = shapely.STRtree(shapely.points(self.segments.reshape(-1, 2)))
+        polygons = []
+        for part in shapely.get_parts(closed):
+            real = [
+                r for r in part.interiors if shapely.Polygon(r).area > PINHOLE_SPACINGS2 * self.spacing_mm**2
+            ]
+            shell, *holes = (
+                _without_notches(ring, corners, self.spacing_mm) for ring in (part.exterior, *real)
+            )
+            polygons.append(shapely.Polygon(shell, holes))
+        valid = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+        return shapely.orient_polygons(shapely.union_all(valid).simplify(2 * TOUCH_MM))
+
+
+def usual(values: NDArray[np.float64], weights: NDArray[np.float64]) -> float:
+    """The weighted median."""
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def beads_of(moves: Moves) -> tuple[Points, NDArray[np.float64]]:
@@ -60,28 +115,11 @@ def room_on_left_mm(segments: Points, others: Points, reach_mm: float) -> NDArra
     return room
 
 
-def bead_spacing_mm(segments: Points) -> float:
-    """The distance between neighbouring beads, or WIDEST_SPACING_MM where they have no neighbours."""
-    longest = segments[np.argsort(lengths_mm(segments))[-SPACING_PROBES:]]
-    left, right = (room_on_left_mm(s, segments, WIDEST_SPACING_MM) for s in (longest, longest[:, ::-1]))
-    both = np.concatenate([left, right])
-    found = both[both < WIDEST_SPACING_MM]
-    return float(np.median(found)) if found.size >= len(longest) else WIDEST_SPACING_MM
-
-
-def recover_region(segments: Points, spacing_mm: float) -> shapely.Geometry:
-    """The polygon, with its holes, whose edge runs through the outermost centre lines and line ends."""
-    radius = CLOSING_SPACINGS * spacing_mm
-    swept = shapely.union_all(shapely.buffer(shapely.linestrings(segments), radius, quad_segs=6))
-    closed = swept.buffer(TOUCH_MM - radius, join_style="mitre", mitre_limit=2.0)
-    corners = shapely.STRtree(shapely.points(segments.reshape(-1, 2)))
-    polygons = []
-    for part in shapely.get_parts(closed):
-        real = [r for r in part.interiors if shapely.Polygon(r).area > PINHOLE_SPACINGS2 * spacing_mm**2]
-        shell, *holes = (_without_notches(ring, corners, spacing_mm) for ring in (part.exterior, *real))
-        polygons.append(shapely.Polygon(shell, holes))
-    valid = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
-    return shapely.orient_polygons(shapely.union_all(valid).simplify(2 * TOUCH_MM))
+def _spacing_mm(segments: Points) -> float:
+    along_mm = np.cumsum(lengths_mm(segments))
+    probed = segments[np.searchsorted(along_mm, np.linspace(0, along_mm[-1], SPACING_PROBES))]
+    both_sides = np.concatenate([probed, probed[:, ::-1]])
+    return float(np.quantile(room_on_left_mm(both_sides, segments, WIDEST_SPACING_MM), SPACING_QUANTILE))
 
 
 def _without_notches(ring: shapely.LinearRing, corners: shapely.STRtree, spacing_mm: float) -> Points:

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
+import shapely
 
 from codec.cells import CELL_PITCH_MM
 from codec.check import IdCode
@@ -16,7 +17,7 @@ from codec.tile import Tile
 from slicer_plugin.carriers.evidence import Cells
 from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
 from slicer_plugin.carriers.orientation import fit
-from slicer_plugin.carriers.orientation.maze import Indices
+from slicer_plugin.carriers.orientation.maze import Indices, label_components
 from slicer_plugin.carriers.orientation.patches import Patch, find_patches, solid_runs
 from slicer_plugin.carriers.orientation.recovery import plane_of
 from slicer_plugin.carriers.orientation.region import beads_of
@@ -36,6 +37,9 @@ CELL_CM2 = CELL_PITCH_MM**2 / 100
 
 LEAST_SUPPORT = 0.95
 """The share of a region that must lie on plastic. The maze turns everywhere, so it cannot bridge."""
+
+SAME_PART_MM = 1.0
+"""Regions of two parts lie farther apart than this, because each has its walls."""
 
 MOST_LAYER_BYTES = 1 << 23
 """A longer layer is taken in parts, which bounds memory."""
@@ -103,14 +107,16 @@ class _Hatcher:
         self.printed |= {layer.labels[label]: None for label in np.unique(part.label) if label >= 0}
         laid = moves.printing & (moves.feature != Feature.CUSTOM)
         self.lowest_mm = moves.layer_z_mm[laid].min(initial=self.lowest_mm)
-        # Without labels, two regions may belong to two parts, so each must hold a whole tag.
-        faces = defaultdict(list)
-        for patch in self._patches(layer):
+        patches, faces = list(self._patches(layer)), defaultdict(list)
+        # Without labels, regions that do not touch may belong to two parts, so each must hold a whole tag.
+        regions = np.array([patch.region for patch in patches], dtype=object)
+        touching = shapely.STRtree(regions).query(regions, "dwithin", distance=SAME_PART_MM)
+        for patch, group in zip(patches, label_components(touching.T, len(patches)), strict=True):
             label = moves.label[patch.rows[0]]
             if label >= 0 or not self.per_object:
-                faces[label, patch.rows[0] if label < 0 else 0].append(patch)
-        for (label, _), patches in faces.items():
-            yield from self._hatch_face(layer, layer.labels[label] if label >= 0 else None, patches)
+                faces[label, group if label < 0 else 0].append(patch)
+        for (label, _), face in faces.items():
+            yield from self._hatch_face(layer, layer.labels[label] if label >= 0 else None, face)
         if len(part):
             self.below = part
 

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from slicer_plugin.carriers.orientation import fit
 from slicer_plugin.carriers.orientation.maze import Chips
-from slicer_plugin.carriers.orientation.patches import Patch, is_motion, usual
-from slicer_plugin.carriers.orientation.region import Points, beads_of, lengths_mm, to_segments
-from slicer_plugin.carriers.orientation.tour import SHORTEST_MOVE_MM, plan_tour, route
+from slicer_plugin.carriers.orientation.patches import Patch, is_motion
+from slicer_plugin.carriers.orientation.region import Points, lengths_mm, to_segments, usual
+from slicer_plugin.carriers.orientation.tour import SHORTEST_MOVE_MM, Tour, plan_tour, route
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
 from slicer_plugin.gcode.reader import Block
@@ -17,40 +17,44 @@ END = b";FRAGMARK_HATCH_END"
 
 XY_DECIMALS, E_DECIMALS = 3, 5
 
+EDGE_GAPS = (0.1, -0.1)
+"""Tried in turn. The first leaves the room that the joins fill; the second closes gaps along the edge."""
+
 MOST_THICKNESS_CHANGE = 0.15
 """If the old plastic spread over the new strips is this much thicker or thinner, the region was misread."""
+
+
+def _fitting_tour(patch: Patch, chips: Chips, ends: Points, height_mm: float) -> Tour | None:
+    """A tour that fills the region as the old beads do, with its points as they will be written."""
+    fill, area = patch.fill, fit.footprint(patch.region, patch.fill.spacing_mm)
+    for edge_gap in EDGE_GAPS:
+        if not (tour := plan_tour(patch.region, fill.spacing_mm, chips, ends, edge_gap)):
+            continue
+        points = tour.points.round(XY_DECIMALS)
+        close = np.linalg.norm(points[[0, -1]] - ends, axis=1, keepdims=True) < SHORTEST_MOVE_MM / 2
+        points[[0, -1]] = np.where(close, ends, points[[0, -1]])
+        segments = to_segments(points)
+        thickness = lengths_mm(fill.segments) @ fill.strips_mm / (lengths_mm(segments) @ tour.widths_mm)
+        found = fit.measure(area, segments, thickness * tour.widths_mm, height_mm)
+        if abs(thickness - 1) <= MOST_THICKNESS_CHANGE and found.is_ample:
+            return Tour(points, tour.widths_mm)
+    return None
 
 
 def write_span(layer: Block, patch: Patch, chips: Chips) -> list[bytes] | None:
     """The new lines, without line breaks, or None where they would not fill the region as the old ones do."""
     old = layer.moves.take(patch.rows)
     start, goal = old.start[:2, 0], old.end[:2, -1]
-    tour = plan_tour(patch.region, patch.spacing_mm, chips, np.array([start, goal]))
-    if tour is None:
+    if not (tour := _fitting_tour(patch, chips, np.array([start, goal]), old.layer_height_mm[0])):
         return None
-    points = tour.points.round(XY_DECIMALS)
+    points = tour.points
     way_in, way_out = route(patch.region, start, points[0]), route(patch.region, points[-1], goal)
-    if np.linalg.norm(points[0] - start) < SHORTEST_MOVE_MM:
-        points[0], way_in = start, way_in[:0]
-    if np.linalg.norm(points[-1] - goal) < SHORTEST_MOVE_MM:
-        points[-1], way_out = goal, way_out[:0]
-
-    segments = to_segments(points)
-    strips_mm2 = lengths_mm(segments) * tour.widths_mm
-    thickness = lengths_mm(beads_of(old)[0]).sum() * patch.spacing_mm / strips_mm2.sum()
-    area = fit.footprint(patch.region, patch.spacing_mm)
-    if (
-        not abs(thickness - 1) <= MOST_THICKNESS_CHANGE
-        or not fit.measure(area, segments, thickness * tour.widths_mm, old.layer_height_mm[0]).is_good
-    ):
-        return None
-
+    strips_mm2 = lengths_mm(to_segments(points)) * tour.widths_mm
     e_total = np.cumsum(strips_mm2 * old.e_mm.sum() / strips_mm2.sum())
     # Wider strokes go slower, so that neither the head nor the melt runs faster than the slicer chose.
     most_e_per_mm = tour.widths_mm.max() * e_total[-1] / strips_mm2.sum()
-    feed_mm_s = min(
-        usual(old.feed_mm_s, old), usual(old.feed_mm_s * old.e_mm / old.length_mm, old) / most_e_per_mm
-    )
+    melt_e_per_s = usual(old.feed_mm_s * old.e_mm / old.length_mm, old.length_mm)
+    feed_mm_s = min(usual(old.feed_mm_s, old.length_mm), melt_e_per_s / most_e_per_mm)
     travel_mm_s = _travel_speed_mm_s(layer.moves, otherwise=feed_mm_s)
 
     source = layer.source.take(patch.rows)

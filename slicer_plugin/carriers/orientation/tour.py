@@ -34,9 +34,6 @@ from slicer_plugin.carriers.orientation.region import (
     to_segments,
 )
 
-EDGE_GAP = 0.1
-"""The maze stops this many stroke spacings short of the outline's bead: the joins fill that strip."""
-
 JOIN_FLOW = (0.2, 0.5)
 """A join lies half on the outline. It gets what plastic is left over, within these shares of a stroke's."""
 
@@ -72,14 +69,16 @@ class _Beads:
         self.widths_mm = np.concatenate([self.widths_mm, np.broadcast_to(width_mm, len(edges))])
 
 
-def plan_tour(region: shapely.Polygon, spacing_mm: float, chips: Chips, ends: Points) -> Tour | None:
+def plan_tour(
+    region: shapely.Polygon, spacing_mm: float, chips: Chips, ends: Points, edge_gap: float
+) -> Tour | None:
     """The path for a region whose beads lay `spacing_mm` apart and ran from `ends[0]` to `ends[1]`.
 
-    None where no maze fits inside the outline.
+    The maze stops `edge_gap` stroke spacings short of the outline's bead. None where no maze fits.
     """
     crossings = crossings_for(spacing_mm)
     stroke_mm = stroke_spacing_mm(crossings)
-    inner = region.buffer(-spacing_mm / 2 - EDGE_GAP * stroke_mm, join_style="mitre").simplify(TOUCH_MM)
+    inner = region.buffer(-spacing_mm / 2 - edge_gap * stroke_mm, join_style="mitre").simplify(TOUCH_MM)
     if inner.is_empty:
         return None
     strokes = cut_maze(inner, chips, crossings)
@@ -192,6 +191,8 @@ def _straighten(tour: Tour) -> Tour:
 
 def route(region: shapely.Polygon, start: Points, goal: Points) -> Points:
     """The corners (n, 2) of a short travel that stays over the region; the last is `goal`."""
+    if np.array_equal(start, goal):
+        return np.empty((0, 2))
     room = region.buffer(5 * TOUCH_MM)
     shapely.prepare(room)
     if room.covers(shapely.LineString([start, goal])):
