@@ -33,7 +33,7 @@ def blur(plane: Plane, taps: Plane) -> Plane:
 
 
 @njit(cache=True, fastmath=True)
-def add_scaled(total: Plane, values: Plane, weight: float) -> None:
+def add_scaled(total: Plane, values: Plane, weight: np.float32) -> None:
     """total += weight × values, on one axis, without a temporary."""
     for n in range(len(total)):
         total[n] += weight * values[n]

@@ -28,8 +28,8 @@ class Body:
     def cells_of(self, points: NDArray[np.floating]) -> NDArray[np.intp]:
         return np.rint((points - self.corner_mm) / self.cell_mm).astype(np.intp)
 
-    def centres_of(self, cells: NDArray[np.integer]) -> NDArray[np.float64]:
-        return self.corner_mm + cells * self.cell_mm
+    def centres_of(self, cells: NDArray[np.number]) -> NDArray[np.float64]:
+        return self.corner_mm + cells.astype(float) * self.cell_mm
 
     @cached_property
     def enclosed(self) -> NDArray[np.bool_]:

@@ -79,7 +79,7 @@ def scan_piece(
     body = job.body
     piece = break_off(body, size_mm3, grams is not None, fracture, breaking)
     to_voxel, shape = _pose(body.centres_of(np.argwhere(piece.plastic) + piece.low), printer, scanner, posing)
-    to_printer = np.linalg.inv(to_voxel)
+    to_printer = np.linalg.inv(to_voxel).astype(float)
 
     blur_mm = scanner.blur_voxels * scanner.voxel_mm
     pixel_mm = pixel_for(blur_mm)

@@ -43,7 +43,7 @@ def cube() -> trimesh.Trimesh:
 def bracket() -> trimesh.Trimesh:
     """An angle bracket with a flat 60 × 56 base, a sloping rib and four screw holes."""
     rib = trimesh.convex.convex_hull(
-        [(x, y, z) for x, z in ((4, 4), (36, 4), (4, 30)) for y in (25.5, 30.5)],
+        np.array([(x, y, z) for x, z in ((4, 4), (36, 4), (4, 30)) for y in (25.5, 30.5)]),
     )
     body = trimesh.boolean.union([_box((0, 0, 0), (60, 56, 5)), _box((0, 0, 0), (5, 56, 34)), rib])
     holes = [_rod(2.2, (52, y, -1), (52, y, 6)) for y in (8, 48)]

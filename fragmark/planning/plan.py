@@ -1,0 +1,142 @@
+"""One part's estimate, what other settings would make of it, and the advice that follows."""
+
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from codec.errors import InputError, UsageError
+from fragmark.planning.estimate import Estimate, cell_bits, estimate
+from fragmark.planning.gcode import gcode_plastic
+from fragmark.planning.model import Slicing, load_sections, model_plastic
+from fragmark.planning.plastic import CELL_MM, Kind, Plastic
+from fragmark.terminal import Progress
+from profiles import Width
+from slicer_plugin.carriers.orientation.rehatch import CELL_CM2, FEWEST_CELLS
+from slicer_plugin.gcode.containers import open_gcode
+
+MODEL_SUFFIXES = (".stl", ".3mf", ".obj", ".ply", ".off")
+MOST, HALF = 0.9, 0.5
+WORTH_SAYING = 0.85
+"""A change is advised if it brings the piece needed down to this share."""
+
+MOSTLY_SOLID = 0.5
+"""With less than this share of the bits left when solid infill shows nothing, the flow matters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`options` are other settings, each under the words that advise it."""
+
+    plastic: Plastic
+    walls: str
+    chosen: Estimate
+    options: dict[str, Estimate]
+    carrying_share: float
+    needs_gaps: bool
+    slicing: Slicing | None
+
+    @property
+    def readable_share(self) -> float:
+        """Of the plastic: in objects that hold enough as a whole."""
+        return float(np.isfinite(self.chosen.needed_g).mean())
+
+    def advice(self) -> list[str]:
+        now = self.chosen.grams_for(MOST) or np.inf
+        lines = [
+            f"{words}, nine pieces in ten read from {grams:g} g."
+            for words, option in self.options.items()
+            if (grams := option.grams_for(MOST)) and grams <= WORTH_SAYING * now
+        ]
+        if now == np.inf and not lines:
+            lines.append("Make the part larger or thicker, or give it more infill.")
+        if self.needs_gaps:
+            lines.append(
+                "Much of the tag is in solid infill, where over-extrusion hides it. "
+                "Print 'fragmark coupon' to see whether you need --profile dense."
+            )
+        if self.plastic.base_cm2 >= FEWEST_CELLS * CELL_CM2:
+            lines.append(
+                f"The base has {self.plastic.base_cm2:.0f} cm² of solid infill: "
+                f"with --carrier {'both' if self.readable_share else 'orientation'}, "
+                "an office scanner can read the ID from the underside."
+            )
+        return lines
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "part_g": round(float(self.plastic.grams.sum()), 1),
+            "walls": self.walls,
+            "carrying_share": round(self.carrying_share, 3),
+            "readable_share": self.readable_share,
+            "piece_g": self.chosen.grams_for(MOST),
+            "median_piece_g": self.chosen.grams_for(HALF),
+            "base_cm2": round(self.plastic.base_cm2, 1),
+            "advice": self.advice(),
+        }
+
+
+def _is_model(path: Path) -> bool:
+    """A 3MF may hold a model, or sliced plates beside it."""
+    if path.suffix.lower() == ".3mf" and zipfile.is_zipfile(path):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            return not any(name.lower().endswith(".gcode") for name in archive.namelist())
+    return path.suffix.lower() in MODEL_SUFFIXES
+
+
+def make_plan(
+    path: Path,
+    width: Width,
+    walls: str,
+    slicing: Slicing | None = None,
+    plate: int | None = None,
+    progress: Progress = lambda stage, done: None,
+) -> Plan:
+    """For G-code in any container, or for a model as it would be sliced with `slicing`."""
+    others: dict[str, tuple[Plastic, str]] = {}
+    if _is_model(path):
+        slicing = slicing or Slicing()
+        sections = load_sections(path, progress)
+        progress("estimating", 0.0)
+        plastic = model_plastic(sections, slicing)
+        thicker = replace(slicing, walls=slicing.walls + 1)
+        others[f"With {thicker.walls} walls"] = model_plastic(sections, thicker), walls
+    elif slicing:
+        raise UsageError("--wall-count and --infill are for models: G-code has its own")
+    else:
+        with open_gcode(path, plate) as stream:
+            try:
+                plastic = gcode_plastic(stream, progress)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+        others["With one more wall, where there is room for it"] = _one_more_wall(plastic), walls
+    if walls != "all":
+        others = {"With --walls all, which faintly marks the surface": (plastic, "all"), **others}
+
+    progress("estimating", 0.5)
+    volume = plastic.volume_mm3
+    chosen = estimate(plastic, cell_bits(volume, width, walls))
+    options = {words: estimate(p, cell_bits(p.volume_mm3, width, w)) for words, (p, w) in others.items()}
+    idle = [Kind.PLAIN] if walls == "all" else [Kind.PLAIN, Kind.OUTER_WALL]
+    carrying_share = float(1 - volume[:, idle].sum() / volume.sum())
+    hidden = cell_bits(_moved(volume, Kind.SOLID_INFILL, Kind.PLAIN), width, walls)
+    needs_gaps = width.solid_flow == 1 and bool(hidden.sum() < MOSTLY_SOLID * chosen.bits.sum())
+    return Plan(plastic, walls, chosen, options, carrying_share, needs_gaps, slicing)
+
+
+def _moved(volume_mm3: np.ndarray, old: Kind, new: Kind) -> np.ndarray:
+    moved = volume_mm3.copy()
+    moved[:, new] += moved[:, old]
+    moved[:, old] = 0
+    return moved
+
+
+def _one_more_wall(plastic: Plastic) -> Plastic:
+    """A copy of the outer wall as an inner one, in each cell as far as that has air left."""
+    volume = plastic.volume_mm3.copy()
+    air = np.maximum(CELL_MM.prod() - volume.sum(axis=1), 0)
+    volume[:, Kind.INNER_WALL] += np.minimum(volume[:, Kind.OUTER_WALL], air)
+    return replace(plastic, volume_mm3=volume)

@@ -1,0 +1,81 @@
+"""A part as the plastic in each of its cells, by what that plastic does for the tag."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, spatial
+
+from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from print_sim.ct import PLASTIC_G_PER_MM3
+
+CELL_MM = np.array([CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM])
+SAMPLE_MM = 0.5
+"""Paths and regions are counted into cells at points this far apart."""
+
+_KEY_SHAPE = (2**20,) * 3
+
+
+class Kind(IntEnum):
+    PLAIN = 0  # never carries
+    SPARSE_INFILL = 1
+    SOLID_INFILL = 2
+    INNER_WALL = 3
+    OUTER_WALL = 4  # carries with --walls all
+
+
+Sums = tuple[NDArray[np.intp], NDArray[np.float64]]
+"""Cells (n, 3), and the mm³ (n, kinds) in each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plastic:
+    """cells : (n, 3) i, j, k.  volume_mm3 : (n, kinds)
+
+    base_cm2 : the solid infill of the first layer, which the orientation carrier can re-hatch
+    """
+
+    cells: NDArray[np.intp]
+    volume_mm3: NDArray[np.float64]
+    base_cm2: float
+
+    @cached_property
+    def centres_mm(self) -> NDArray[np.float64]:
+        return (self.cells + 0.5) * CELL_MM
+
+    @cached_property
+    def grams(self) -> NDArray[np.float64]:
+        return self.volume_mm3.sum(axis=1) * PLASTIC_G_PER_MM3
+
+    @cached_property
+    def objects(self) -> NDArray[np.int32]:
+        """(n,) a number for each separate object on the plate."""
+        # Columns of cells that touch are one object: printed objects cannot overhang each other by much.
+        columns, column_of = np.unique(self.cells[:, :2], axis=0, return_inverse=True)
+        pairs = spatial.KDTree(columns).query_pairs(1.5, output_type="ndarray")
+        links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(columns),) * 2)
+        return sparse.csgraph.connected_components(links, directed=False)[1][column_of.ravel()]
+
+
+def count(points_mm: NDArray[np.floating], kind: NDArray[np.integer], mm3: NDArray[np.floating]) -> Sums:
+    """Add up bits of plastic at points (n, 3) by cell."""
+    cells, index = _distinct(np.floor(points_mm / CELL_MM).astype(np.intp))
+    volume = np.bincount(index * len(Kind) + kind, mm3, len(cells) * len(Kind))
+    return cells, volume.reshape(-1, len(Kind)).astype(float)
+
+
+def merge(parts: Iterable[Sums], base_cm2: float) -> Plastic:
+    all_cells, volumes = (np.concatenate(column) for column in zip(*parts, strict=True))
+    cells, index = _distinct(all_cells)
+    total = np.column_stack([np.bincount(index, column, len(cells)) for column in volumes.T])
+    return Plastic(cells, total.astype(float), base_cm2)
+
+
+def _distinct(cells: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """As np.unique over rows, with the inverse, and many times faster."""
+    keys = np.ravel_multi_index(tuple(cells.T), _KEY_SHAPE, mode="wrap")
+    _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+    return cells[first], index
