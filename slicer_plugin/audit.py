@@ -145,7 +145,8 @@ class _Comparison:
     def _pair(self, block: Block, free: Mask, checks: list[str]) -> tuple[Index, Index]:
         """For each move, its line number and how many tagged moves stand for it."""
         most = np.where(free, 1 + block.moves.length_mm * _MAX_PIECES_PER_MM, 1).astype(int).tolist()
-        tagged, numbers, counts = self.tagged, [], []
+        tagged, numbers = self.tagged, []
+        counts: list[int] = []
         for text, end in _lines(block):
             self.lines_read += 1
             if end is None:
@@ -203,7 +204,9 @@ class _Comparison:
             "melt_flow", origin[laid[rise > MAX_FLOW_RISE]], f"melt flow is up to {self.flow_rise:.1%} higher"
         )
 
-        self.left_out_mm3 += (1 - self.solid_flow) * (old.volume_mm3 @ (free & is_any(old.feature, *SOLID)))
+        self.left_out_mm3 += (1 - self.solid_flow) * float(
+            old.volume_mm3 @ (free & is_any(old.feature, *SOLID))
+        )
         self.before.add(old, block.stated)
         # Where the filament's diameter has to be guessed, the two files must not be guessed differently.
         mm3_per_e = old.volume_mm3 / np.where(old.e_mm == 0, 1, old.e_mm)

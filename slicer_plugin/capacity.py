@@ -31,7 +31,7 @@ class Capacity:
 
     def add(self, written: Modulation, tagged: Moves) -> None:
         """`tagged` is the whole block's moves as they now are."""
-        for label in set(np.flatnonzero(np.bincount(written.label + 1)) - 1) - self._ample:
+        for label in set((np.flatnonzero(np.bincount(written.label + 1)) - 1).tolist()) - self._ample:
             tile, own = self._tile_of(label), written.label == label
             path_mm = np.bincount(
                 tile.index(*written.cells[:, own]), written.weight_mm[own], tile.values.size

@@ -25,6 +25,8 @@ from slicer_plugin.gcode.writer import replace_moves
 from slicer_plugin.totals import Totals
 
 CARRIERS = ("width", "orientation", "both")
+_SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
+_MOSTLY_OUTER = 3.0  # times the plastic that carries
 _MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
 
 
@@ -116,8 +118,7 @@ class _WidthPass:
         tile_of = cache(lambda label: request.tile_for(self.labels[label] if label >= 0 else None, 3))
         self.carrier = WidthCarrier(profile.width, printer, request.walls, request.per_object, tile_of)
         self.capacity = Capacity(request.code, request.id_bits, tile_of)
-        self.carrying_mm3 = self.surplus_mm3 = 0.0
-        self.has_outer_wall = False
+        self.carrying_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
         self.printed_labels: set[int] = set()
 
     def run(self, block: Block) -> tuple[bytes, Moves]:
@@ -127,7 +128,9 @@ class _WidthPass:
         self.capacity.add(written, tagged)
         self.carrying_mm3 += written.pieces.volume_mm3.sum()
         self.surplus_mm3 += written.surplus_mm3
-        self.has_outer_wall |= bool((moves.feature == Feature.OUTER_WALL).any())
+        outer = moves.printing & (moves.feature == Feature.OUTER_WALL)
+        self.outer_mm3 += float(moves.volume_mm3 @ outer)
+        self.spiral_mm3 += float(moves.volume_mm3 @ (outer & ~moves.ramp & (moves.start[2] != moves.end[2])))
         if self.request.per_object:
             self.printed_labels.update(
                 np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
@@ -147,9 +150,12 @@ class _WidthPass:
     def finish(self) -> list[str]:
         """Raises TooSmallError unless every tag can be read back. Gives the warnings."""
         request, objects = self.request, self.objects()
+        spared_mm3 = self.outer_mm3 if request.walls != "all" else 0.0
+        if spared_mm3 and self.spiral_mm3 > _SPIRAL_IN_A_VASE * spared_mm3:
+            raise TooSmallError("a vase has only an outer wall, which is left alone: tag it with --walls all")
         if small := [n for n in objects if not self.capacity.is_readable(n)]:
             remedies = [
-                *["--walls all (a vase needs it)"] * (request.walls != "all" and self.has_outer_wall),
+                *["--walls all"] * (spared_mm3 > 0),
                 *["no --per-object"] * request.per_object,
                 *[f"--code {DEFAULT_CODE}"] * (request.code != DEFAULT_CODE),
                 *["--carrier orientation"] * (request.carrier == "width"),
@@ -160,7 +166,10 @@ class _WidthPass:
                 f"({self.capacity.colours(small[0])} distinct cells): try {', or '.join(remedies)}"
             )
         scant = [n for n in objects if not self.capacity.is_ample(n) and request.code == DEFAULT_CODE]
-        return [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
+        warnings = [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
+        if spared_mm3 > _MOSTLY_OUTER * self.carrying_mm3:
+            warnings.append("the part is mostly outer wall, so many pieces will hold no tag: try --walls all")
+        return warnings
 
 
 def _counted(blocks: Iterable[Block], totals: Totals) -> Iterator[Block]:
@@ -236,7 +245,8 @@ def _tag_once(
         text, tagged = width.run(block) if width else (block.text, block.moves)
         output.write(text)
         after.add(tagged, block.stated)
-        part_mm3 += tagged.volume_mm3 @ (tagged.printing & is_any(tagged.feature, *PART, Feature.OTHER))
+        of_part = tagged.printing & is_any(tagged.feature, *PART, Feature.OTHER)
+        part_mm3 += float(tagged.volume_mm3 @ of_part)
     if width:
         result.add([width.labels[n] for n in width.objects() if n >= 0], width.carrying_mm3, width.finish())
     stats = TagStats(

@@ -1,6 +1,7 @@
 """Filament and estimated time, summed over a file."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from profiles import Printer
 from slicer_plugin.gcode.moves import Moves
@@ -18,6 +19,5 @@ class Totals:
     def add(self, moves: Moves, stated: dict[str, float]) -> None:
         """`stated` are the limits that the file sets, which go before the profile's."""
         self.plastic_mm3 += float(moves.volume_mm3 @ moves.printing)
-        self.time_s += float(
-            plan(moves, MotionLimits(**self.printer.motion | stated)).time_s.sum(dtype=float)
-        )
+        limits: dict[str, Any] = {**self.printer.motion, **stated}
+        self.time_s += float(plan(moves, MotionLimits(**limits)).time_s.sum(dtype=float))

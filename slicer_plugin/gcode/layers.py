@@ -53,7 +53,12 @@ class LayerTracker:
                 levels.append(self._current)
                 begins.append(rows[first])
         counts = np.diff(begins, append=len(moves))
-        columns = (moves.layer, moves.layer_z_mm, moves.layer_height_mm, moves.first_layer)
+        columns: tuple[np.ndarray, ...] = (
+            moves.layer,
+            moves.layer_z_mm,
+            moves.layer_height_mm,
+            moves.first_layer,
+        )
         for column, values in zip(columns, zip(*levels, strict=True), strict=True):
             column[:] = np.repeat(values, counts)
         np.copyto(moves.layer_height_mm, stated_height_mm, where=~np.isnan(stated_height_mm))

@@ -52,7 +52,7 @@ class Source(Columns):
     inherits_feed : no F word came since the move before
     needs_e : has an absolute E that counts on from plastic laid with relative E, with no G92 between
     epoch : rises at each command that may use the E position or the feed rate
-    plain : the move has only the usual words and a known start, so it is safe to replace
+    plain : the move has only the usual words, a known start and a certain E mode, so it can be replaced
     """
 
     line_start: Index
@@ -148,7 +148,7 @@ class _Machine:
         if self.state.names_features:
             feature[feature == Feature.UNKNOWN] = Feature.CUSTOM
         else:
-            feature[feature == Feature.CUSTOM] = Feature.UNKNOWN  # nothing would ever end it
+            feature[feature >= Feature.CUSTOM] = Feature.UNKNOWN  # no name that we know would ever end it
             for comment, kind in _TRAILING_LABELS.items():  # Slic3r's verbose output
                 feature[starts_with(lines.buffer, lines.code_end[rows], comment)] = kind
         feature[self.state.column("flushing", False, bool, rows)] = Feature.CUSTOM
@@ -163,6 +163,22 @@ class _Machine:
         area_mm2 = np.pi / 4 * (self.filament_mm or _FILAMENTS_MM[0]) ** 2
         moves.volume_mm3[:] = moves.e_mm * np.where(volumetric, 1.0, area_mm2)
 
+    def _paths(self, lines: Lines, xyz: Floats, is_arc: Mask) -> tuple[Floats, Floats, Floats]:
+        """Each row's length, centre and sweep, from the (3, rows + 1) positions."""
+        in_plane = self.state.column("xy_plane", True, bool, np.arange(is_arc.size))
+        length_mm = np.sqrt(np.square(np.diff(xyz, axis=1)).sum(axis=0))
+        centre, sweep = np.zeros((2, is_arc.size)), np.zeros(is_arc.size)
+        if (arcs := np.flatnonzero(is_arc & in_plane)).size:
+            start, end, clockwise = xyz[:, arcs], xyz[:, arcs + 1], lines.code[arcs] == 2
+            found = arc_geometry(
+                start[:2], end[:2], lines.words[I : J + 1, arcs], lines.words[R, arcs], clockwise
+            )
+            centre[:, arcs], sweep[arcs] = found
+            along_mm = np.hypot(np.hypot(*(start[:2] - found[0])) * found[1], end[Z] - start[Z])
+            length_mm[arcs] = np.where(found[1] != 0, along_mm, length_mm[arcs])
+            self._refuse_beyond(2 * np.pi * MAX_COORDINATE_MM, length_mm[None], lines, "an arc length")
+        return length_mm, centre, sweep
+
     def run(self, text: bytes) -> Block:
         lines = split_lines(text)
         state, words = self.state, lines.words
@@ -172,7 +188,7 @@ class _Machine:
         if self.dialect.firmware == "klipper":  # there a bare G92 zeroes every axis
             sets = np.flatnonzero(~is_move)
             words[: E + 1, sets[np.isnan(words[: E + 1, sets]).all(axis=0)]] = 0.0
-        relative_xyz, relative_e = (mode & is_move for mode in state.modes(words))
+        relative_xyz, relative_e, mode_is_certain = state.modes(words) & is_move
         xyz = np.array([_follow(self.position[axis], words[axis], relative_xyz) for axis in (X, Y, Z)])
         self._refuse_beyond(MAX_COORDINATE_MM, xyz[:, 1:], lines, "a coordinate")
         self._refuse_beyond(MAX_E_OR_F, words[I:], lines, "an arc centre")
@@ -183,21 +199,12 @@ class _Machine:
         e_mm = np.where(relative_e & has_e, words[E], np.diff(e))
 
         is_arc = is_move & (lines.code >= 2)
-        in_plane = state.column("xy_plane", True, bool, np.arange(is_move.size))
-        length_mm = np.sqrt(np.square(np.diff(xyz, axis=1)).sum(axis=0))
-        centre, sweep = np.zeros((2, is_move.size)), np.zeros(is_move.size)
-        if (arcs := np.flatnonzero(is_arc & in_plane)).size:
-            start, end, clockwise = xyz[:, arcs], xyz[:, arcs + 1], lines.code[arcs] == 2
-            found = arc_geometry(start[:2], end[:2], words[I : J + 1, arcs], words[R, arcs], clockwise)
-            centre[:, arcs], sweep[arcs] = found
-            along_mm = np.hypot(np.hypot(*(start[:2] - found[0])) * found[1], end[Z] - start[Z])
-            length_mm[arcs] = np.where(found[1] != 0, along_mm, length_mm[arcs])
-            self._refuse_beyond(2 * np.pi * MAX_COORDINATE_MM, length_mm[None], lines, "an arc length")
-
+        length_mm, centre, sweep = self._paths(lines, xyz, is_arc)
         lays, sets_e = relative_e & (e_mm > 0) & (length_mm > 0), has_e & ~relative_e
         laid_relative = _hold(self.laid_relative, lays, lays | sets_e)
         self.laid_relative, needs_e = laid_relative[-1], laid_relative[:-1] & sets_e
 
+        # A row that does nothing is no move, but no run of new moves may reach across its E word.
         acts = is_move & ((length_mm > 0) | (e_mm != 0) | sets_e)
         rows = np.flatnonzero(acts)
         fences = state.flags("fence")
@@ -205,7 +212,7 @@ class _Machine:
         epoch = self.epoch + np.cumsum(fences)
         self.epoch = epoch[-1]
         plain = self._start_is_known(lines, relative_xyz) & ~lines.foreign & ~lines.garbled
-        plain &= is_arc == (sweep != 0)
+        plain &= mode_is_certain & (is_arc == (sweep != 0))
         if not self.dialect.numbered:  # a stray checksum would not be worked out again
             plain &= lines.buffer.take(lines.code_end) != ord("*")
         line = lines.row_line.take(rows)

@@ -19,6 +19,7 @@ _LIMITS = (
     "junction_deviation_mm",
 )  # fmt: skip
 _MIN_VOTES = 12
+_ALWAYS = 0.95  # only absolute E rises from nearly every move to the next
 
 
 def _looks_relative(words: Floats, relative_xy: bool) -> bool | None:
@@ -27,6 +28,8 @@ def _looks_relative(words: Floats, relative_xy: bool) -> bool | None:
     votes = (length > 0) & (words[E, 1:] > 0) & (words[E, :-1] > 0)
     if np.count_nonzero(votes) < _MIN_VOTES:
         return None
+    if np.mean(np.diff(words[E])[votes] > 0) > _ALWAYS:
+        return False
     spreads = []
     for e in (words[E, 1:], np.diff(words[E])):
         per_mm = e[votes] / length[votes]
@@ -51,7 +54,7 @@ class ModalState:
         self._object_number = self._object_name = ""
         self._e_command = self._last_mode = ""
         self._g91 = False
-        self._seen_relative: bool | None = None
+        self._seen_relative: dict[tuple[str, str], bool] = {}
 
     def advance(self, text: bytes, lines: Lines) -> None:
         """Interprets the chunk's other lines. An event is filed under the first row that it acts on."""
@@ -112,29 +115,31 @@ class ModalState:
         found[[row for row, _ in self._events.get(state, [])]] = True
         return found
 
-    def modes(self, words: Floats) -> tuple[Mask, Mask]:
-        """Whether X Y Z, and whether E, are relative at each row."""
-        relative_xyz, relative_e = np.zeros((2, self._rows), dtype=bool)
+    def modes(self, words: Floats) -> Mask:
+        """(3, rows) whether X Y Z are relative, whether E is, and whether that is certain."""
+        modes = np.zeros((3, self._rows), dtype=bool)
         begin = 0
         for end, command in [*self._events.get("mode", []), (self._rows, "")]:
-            relative_xyz[begin:end] = self._g91
-            relative_e[begin:end] = self._e_is_relative(words[:, begin:end])
+            modes[:, begin:end].T[:] = self._g91, *self._e_is_relative(words[:, begin:end])
             if command:
-                self._last_mode, self._seen_relative = command, None
+                self._last_mode = command
                 self._g91 = command == "G91" or (self._g91 and command != "G90")
                 self._e_command = command if command[0] == "M" else self._e_command
             begin = end
-        return relative_xyz, relative_e
+        return modes
 
-    def _e_is_relative(self, words: Floats) -> bool:
+    def _e_is_relative(self, words: Floats) -> tuple[bool, bool]:
         """Firmwares disagree on what G90 and G91 do to E, and a header often names the wrong one.
 
-        Where they disagree, or the file never sets the mode, the numbers decide.
+        Where they disagree, or the file never sets the mode, the numbers decide. Until they have, the named
+        firmware's rule holds, but is not certain.
         """
-        m83 = self._e_command == "M83"
+        m83, situation = self._e_command == "M83", (self._e_command, self._last_mode)
         rules = {"marlin": self._last_mode in ("M83", "G91"), "klipper": m83 or self._g91, "reprap": m83}
         if self._e_command and len(set(rules.values())) == 1:
-            return m83
-        if self._seen_relative is None:
-            self._seen_relative = _looks_relative(words, self._g91)
-        return rules[self.dialect.firmware] if self._seen_relative is None else self._seen_relative
+            return m83, True
+        if (seen := _looks_relative(words, self._g91)) is not None:
+            self._seen_relative[situation] = seen
+        return self._seen_relative.get(
+            situation, rules[self.dialect.firmware]
+        ), situation in self._seen_relative

@@ -51,16 +51,20 @@ class _Layer:
         beads.move[:] = np.cumsum(np.diff(beads.move, prepend=-1) != 0) - 1
         return beads
 
-    def name_paths(self, find_solid: bool) -> None:
+    def name_paths(self, find_solid: bool, has_inner_walls: bool) -> bool:
+        """Gives whether the print has shown inner walls yet. A first layer's brim looks like them."""
         feature = self.column("feature")
         if (unknown := feature == Feature.UNKNOWN).any():
             found = np.full(self.size, Feature.OTHER, dtype=np.uint8)
-            found[self.beads.move] = walls.classify(self.beads)
+            found[self.beads.move] = walls.classify(self.beads, has_inner_walls)
             self.set_features(np.where(unknown, found, feature))
         elif find_solid and (feature == Feature.SPARSE_INFILL).any():
             solid = self.beads.move[walls.is_solid(self.beads)]
             feature[solid[feature[solid] == Feature.SPARSE_INFILL]] = Feature.SOLID_INFILL
             self.set_features(feature)
+        return has_inner_walls or bool(
+            ((self.column("feature") == Feature.INNER_WALL) & ~self.column("first_layer")).any()
+        )
 
     def _bare(self, asked: Mask, others: list["_Layer"], limit_mm: float) -> Mask:
         """Which of the `asked` moves the other layers leave uncovered."""
@@ -104,10 +108,13 @@ def survey(blocks: Iterable[Block], find_solid: bool = False) -> Iterator[Block]
     waiting: deque[_Layer] = deque()
     done: deque[_Layer] = deque(maxlen=_NEIGHBOURS)
 
+    has_inner_walls = False
+
     def settle(keep: int) -> None:
+        nonlocal has_inner_walls
         while len(waiting) > keep:
             layer = waiting.popleft()
-            layer.name_paths(find_solid)
+            has_inner_walls = layer.name_paths(find_solid, has_inner_walls)
             layer.find_faces(done, list(waiting)[:_NEIGHBOURS])
             done.append(layer)
 

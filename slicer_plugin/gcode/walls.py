@@ -112,8 +112,12 @@ def is_solid(beads: Beads) -> Mask:
     return (paths.beside_any.min(axis=0) >= _MOSTLY)[paths.of_line]
 
 
-def classify(beads: Beads) -> NDArray[np.uint8]:
-    """A `Feature` for each line. Solid infill is SKIN, since one layer cannot say whether it shows."""
+def classify(beads: Beads, has_inner_walls: bool) -> NDArray[np.uint8]:
+    """A `Feature` for each line. Solid infill is SKIN, since one layer cannot say whether it shows.
+
+    Until a print `has_inner_walls`, infill may end against its only wall. After that, a lone loop with lines
+    in it is more likely a support in its sheath.
+    """
     paths = _Paths(beads)
     toucher, loop, side = paths.touches()
     touches = np.zeros(paths.beside_any.shape)
@@ -126,6 +130,8 @@ def classify(beads: Beads) -> NDArray[np.uint8]:
     feature = np.where(paths.is_loop, Feature.OUTER_WALL, Feature.OTHER).astype(np.uint8)
     feature[inner] = Feature.INNER_WALL
     infill = toucher[(feature[loop] == Feature.INNER_WALL) & backed[side, loop]]
+    if not has_inner_walls and not inner.size:
+        infill = toucher[filled[side, loop]]
     solid = paths.beside_any.min(axis=0) >= _MOSTLY
     feature[infill] = np.where(solid[infill], Feature.SKIN, Feature.SPARSE_INFILL)
     along_walls = ~paths.is_loop & (paths.beside_loop.max(axis=0) >= _FOLLOWS)

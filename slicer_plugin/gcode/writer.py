@@ -47,7 +47,7 @@ def _word(prefix: bytes, fixed: NDArray[np.int64], decimals: int, shown: Mask) -
         return []
     size = np.abs(fixed) * shown
     largest = int(size.max())
-    rest = size.astype(np.uint32 if largest < 1 << 32 else np.uint64)
+    rest: NDArray[np.unsignedinteger] = size.astype(np.uint32 if largest < 1 << 32 else np.uint64)
     backwards: Table = []
     in_fraction = np.zeros(shown.size, dtype=bool)
     for place in range(max(len(str(largest)), decimals + 1)):

@@ -98,6 +98,13 @@ def test_g90_after_m83_on_a_printer_where_it_does_not_reset_e(g):
     g.round_trip(b"; gcode_flavor = marlin\n" + g.box().replace(b"G90\nM83", b"M83\nG90"))
 
 
+def test_g91_hops_in_a_relative_file_whose_header_names_the_wrong_firmware(g):
+    original = b"; gcode_flavor = marlin\n" + g.box().replace(b"G1 F2400", b"G91\nG1 Z0\nG90\nG1 F2400")
+    tagged = g.tag(original)[0]
+    as_klipper = [text.replace(b"= marlin", b"= klipper") for text in (original, tagged)]
+    assert g.audit(*as_klipper).problems == {} and len(tagged) > 2 * len(original)
+
+
 def test_walls_and_infill_on_different_tools(g):
     original = g.box(absolute=True).replace(b";TYPE:Perimeter", b"T0\n;TYPE:Perimeter")
     moves = g.moves(g.round_trip(original.replace(b";TYPE:Internal infill", b"T1\n;TYPE:Internal infill")))

@@ -115,7 +115,8 @@ def test_e_becomes_plastic_by_the_filament_or_as_it_is(g, head, mm3):
     ],
 )
 def test_feature_names(g, comment, feature):
-    assert g.moves(f"M83\n{comment}\nG1 X1 E1").feature[0] == feature
+    known = ";TYPE:FILL\n" * (feature != Feature.UNKNOWN)
+    assert g.moves(f"M83\n{known}{comment}\nG1 X1 E1").feature[0] == feature
 
 
 @pytest.mark.parametrize(
@@ -194,31 +195,10 @@ def test_settings_are_found_at_the_far_end_and_only_at_a_line_start():
 
 
 SCRAPS = [
-    *b"G0 G1 G2 G3 G92 G91 G90 M82 M83 T1 G10 G18 M200 M486 M204 M205 M203 N7 * ( ) ; X Y Z E F I J R S - . 0 9".split(),
-    *(
-        b" ",
-        b"\n",
-        b"\r",
-        b"\xff",
-        b"F0",
-        b"E0",
-        b"R0",
-        b"9999",
-        b".0000001",
-        b"1e-05",
-        b"M205 X0.001",
-        b"9" * 40,
-    ),
-    *(
-        b";HEIGHT:0.01",
-        b";HEIGHT:5",
-        b";TYPE:FILL",
-        b";TYPE:SKIN",
-        b";MESH:a",
-        b"G2 I.001 E1",
-        b"G1 Z-5",
-        b"G1 E1",
-    ),
+    *(b"G0", b"G1", b"G2", b"G3", b"G92", b"G91", b"G90", b"M82", b"M83", b"T1", b"G10", b"G18", b"M200"),
+    *(b"M486", b"M204", b"M205", b"M203", b"N7", *(bytes([char]) for char in b"*();XYZEFIJRS-.09 \n\r\xff")),
+    *(b"F0", b"E0", b"R0", b"9999", b".0000001", b"1e-05", b"M205 X0.001", b"9" * 40, b"G2 I.001 E1"),
+    *(b";HEIGHT:0.01", b";HEIGHT:5", b";TYPE:FILL", b";TYPE:SKIN", b";MESH:a", b"G1 Z-5", b"G1 E1"),
 ]
 
 

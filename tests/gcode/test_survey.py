@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pytest
@@ -24,6 +25,13 @@ def test_walls_and_infill_are_found_without_comments(g):
     assert kinds(found, (named.feature == Feature.INNER_WALL) & (named.layer < 7)) == {Feature.INNER_WALL}
     assert kinds(found, named.feature == Feature.SPARSE_INFILL) == {Feature.SPARSE_INFILL}
     assert kinds(found, named.layer == 7) == {Feature.OUTER_WALL, Feature.TOP}
+
+
+def test_infill_is_found_inside_a_single_wall(g):
+    text = re.sub(rb"(?s);TYPE:External perimeter.*?(?=;TYPE)", b"", g.box(heights=[0.2] * 8))
+    named, found = g.moves(text), surveyed(g.bare(text))
+    assert kinds(found, named.feature == Feature.INNER_WALL) == {Feature.OUTER_WALL}
+    assert kinds(found, named.feature == Feature.SPARSE_INFILL) == {Feature.SPARSE_INFILL}
 
 
 def test_the_wall_of_a_hole_is_outer_and_support_in_it_is_not_infill():

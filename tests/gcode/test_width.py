@@ -120,7 +120,7 @@ def test_state_is_restored_wherever_a_block_ends(g, monkeypatch):
 
 def test_a_vase_needs_all_walls(g):
     for original in (g.vase(), g.bare(g.vase())):
-        with pytest.raises(TooSmallError, match="--walls all"):
+        with pytest.raises(TooSmallError, match=r"a vase .* --walls all"):
             g.tag(original)
         g.round_trip(original, walls="all")
 
