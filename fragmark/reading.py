@@ -15,6 +15,7 @@ from codec.check import CHECK_BITS, ID_BITS
 from codec.errors import InputError, UsageError
 from codec.tables import FORMAT_VERSION
 from fragmark import __version__
+from fragmark.coupon.design import COUPON_ID
 from fragmark.keys import Key, KeyFile, reading_keys
 from fragmark.registry import file_sha256, lookup
 from fragmark.terminal import Progress
@@ -118,6 +119,8 @@ def _inputs(paths: Sequence[Path], progress: Progress) -> dict[str, Any]:
 
 def _registered(tag_id: str) -> tuple[list[dict[str, Any]], list[str]]:
     """The registry's entries for an ID, and what to do next. A damaged registry must not cost the finding."""
+    if tag_id == COUPON_ID.hex():
+        return [], ["This is the calibration coupon's ID: measure the scan with 'fragmark coupon --scan'."]
     try:
         entries = [entry.facts() for entry in lookup(tag_id)]
     except InputError as error:

@@ -15,7 +15,7 @@ from pydicom.pixels import iter_pixels
 
 from codec.errors import InputError
 from scan_reader.formats.picture import to_grey
-from scan_reader.formats.scan import Plane, Volume, checked_shape, decoding, mixed_sizes, truncated
+from scan_reader.formats.scan import Plane, Volume, checked_shape, decoding, mixed_sizes
 from scan_reader.formats.text import millimetres, spacing_of
 
 STEP_TOLERANCE = 0.25
@@ -102,7 +102,7 @@ def open_dicom(paths: Sequence[Path]) -> Volume:
             if "Rows" in header and "LOCALIZER" not in header.get("ImageType", ()):
                 series[header.get("SeriesInstanceUID", "")] += _frames(path, header)
     if not series:
-        raise truncated(paths[0], "it holds no DICOM image")
+        raise InputError(f"{paths[0]} is truncated or holds no image: give the folder of the DICOM slices")
     frames = max(series.values(), key=len)
     frames.sort(key=lambda frame: frame.position)
     first = frames[0]

@@ -109,10 +109,10 @@ def signs(inside: Values, outside: Values, voxel_mm: float) -> tuple[int, ...]:
     `inside` are all samples in the field of view, `outside` those on its surface, which are mostly air.
     """
     low, high = _range(inside, voxel_mm)
-    middle = (low + high) / 2
-    if _mode(outside)[0] > middle:
-        return -1, 1
-    return (1,) if (outside <= middle).mean() >= CLEAR_SHELL else (1, -1)
+    dark = (outside <= (low + high) / 2).mean()
+    if dark >= CLEAR_SHELL:
+        return (1,)
+    return (-1, 1) if 1 - dark >= CLEAR_SHELL else (1, -1)
 
 
 def measure(inside: Values, outside: Values, voxel_mm: float) -> Levels:

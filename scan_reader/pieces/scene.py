@@ -178,7 +178,11 @@ def layouts(coarse: Block) -> Iterator[Layout]:
     field = grey.field_of_view(coarse.values)
     rim = shell(field)
     border = () if field.all() else ("A blank border around the reconstruction circle was left out.",)
+    barren = []
     for sign in grey.signs(coarse.values[field], coarse.values[rim], coarse.voxel_mm):
         view = _View(sign * coarse.values, sign, coarse.voxel_mm, field, rim)
         notes = border if sign > 0 else (*border, "The grey values are inverted: plastic is darker than air.")
-        yield from _layouts(view, notes) or [_last_resort(view, notes)]
+        yield from (found := _layouts(view, notes))
+        if not found:
+            barren.append((view, notes))
+    yield from (_last_resort(*each) for each in sorted(barren, key=lambda each: -each[0].sign))

@@ -34,7 +34,8 @@ def _figure(png: bytes, caption: str) -> str:
 
 def _verdict(kind: str, summary: str, lines: Iterable[str]) -> str:
     headline = _element("strong", summary[:1].upper() + summary[1:])
-    return f'<div class="verdict {escape(kind)}">{headline}{"".join(_element("p", line) for line in lines)}</div>'
+    details = "".join(_element("p", line) for line in lines)
+    return f'<div class="verdict {escape(kind)}">{headline}{details}</div>'
 
 
 def _verdicts(finding: Facts) -> Iterator[str]:
