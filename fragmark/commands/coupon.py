@@ -1,0 +1,169 @@
+"""`fragmark coupon`: writes the calibration print, or measures its scan."""
+
+import argparse
+import io
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from codec.errors import DecodeError, InputError, UsageError
+from fragmark.commands.read import voxel_sizes
+from fragmark.coupon import design
+from fragmark.coupon.banding import write_bands
+from fragmark.coupon.block import Machine, block_gcode
+from fragmark.coupon.measuring import GOOD_SNR, best_band, measure_coupon
+from fragmark.reading import scan_hints
+from fragmark.settings import load_settings
+from fragmark.terminal import Outcome, progress_bar
+from print_sim.ct import PLASTIC_G_PER_MM3
+from profiles import DEFAULT_PROFILE, Profile, load_profile
+from profiles.schema import PROFILE_VERSION
+from slicer_plugin.atomic import atomic_write
+from slicer_plugin.gcode.containers import open_plates
+from slicer_plugin.totals import Totals
+
+OWN_START = ("bambu", "prusa-mk4", "ultimaker")
+"""These printers must be started by their own slicer's G-code."""
+
+LEVELLED = ("prusa-mini",)
+SLICE_IT = "slice it with 100 % infill, then run: fragmark coupon SLICED -o OUT"
+SIZE = f"{design.SIDE_MM:g} × {design.SIDE_MM:g} × {design.HEIGHT_MM:g} mm"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("sliced", nargs="?", type=Path, metavar="SLICED", help="your own slicer's G-code of coupon.stl")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="default coupon.gcode; a .stl gives the block to slice",
+    )
+    add("--profile", metavar="NAME|FILE", help="the printer's profile")
+
+    add = parser.add_argument_group("without a slicer").add_argument
+    add("--nozzle-c", type=float, metavar="C", help=f"default {Machine.nozzle_c}")
+    add("--bed-c", type=float, metavar="C", help=f"default {Machine.bed_c}; 0 for no heated bed")
+    add(
+        "--speed-mm-s",
+        type=float,
+        metavar="V",
+        help=f"your usual infill speed (default {Machine.speed_mm_s})",
+    )
+    add("--nozzle-mm", type=float, metavar="D", help=f"default {Machine.nozzle_mm}")
+    add("--filament-mm", type=float, metavar="D", help=f"default {Machine.filament_mm}")
+    add("--centre-mm", type=float, nargs=2, metavar=("X", "Y"), help="default 90 90; 0 0 on a delta printer")
+    add("--level", action="store_const", const=True, help="probe the bed with G29 after homing")
+
+    add = parser.add_argument_group("once it is printed").add_argument
+    add("--scan", type=Path, metavar="SCAN", help="measure a CT scan of the whole coupon")
+    add("--voxel", type=voxel_sizes, metavar="MM", help="as for 'read'")
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    given = {each.name: getattr(args, each.name) for each in fields(Machine)}
+    given = {name: value for name, value in given.items() if value is not None}
+    if args.scan:
+        if args.sliced or args.output or given:
+            raise UsageError("--scan measures a printed coupon: leave out the options for writing one")
+        return _measure(args.scan, args.voxel)
+    wants_model = args.output is not None and args.output.suffix.lower() == ".stl"
+    if given and (args.sliced or wants_model):
+        raise UsageError(f"--{next(iter(given)).replace('_', '-')} is your slicer's to set: leave it out")
+    if wants_model:
+        if args.sliced:
+            raise UsageError("the output is G-code: give it a name of the same kind as the sliced file's")
+        return _write_model(args.output)
+    profile = load_profile(args.profile or load_settings().profile or DEFAULT_PROFILE)
+    if args.sliced:
+        return _band_sliced(args.sliced, args.output or Path(f"banded-{args.sliced.name}"), profile)
+    return _write_own(args.output or Path("coupon.gcode"), profile, given)
+
+
+def _write_model(output: Path) -> Outcome:
+    import trimesh
+
+    block = trimesh.creation.box(bounds=[(0, 0, 0), (design.SIDE_MM, design.SIDE_MM, design.HEIGHT_MM)])
+    with atomic_write(output) as file:
+        file.write(trimesh.exchange.stl.export_stl(block))
+    text = f"Wrote {output}, a plain block of {SIZE}.\nWith Fragmark switched off in the slicer, {SLICE_IT}"
+    return Outcome({"output": str(output)}, text)
+
+
+def _write_own(output: Path, profile: Profile, given: dict[str, Any]) -> Outcome:
+    if profile.name in OWN_START:
+        raise UsageError(
+            f"a {profile.name} printer needs its own start G-code: "
+            f"run 'fragmark coupon -o coupon.stl', {SLICE_IT}"
+        )
+    if output.suffix.lower() in (".bgcode", ".3mf", ".ufp", ".gz"):
+        raise UsageError("this coupon is plain G-code: name it .gcode")
+    given.setdefault("level", profile.name in LEVELLED)
+    machine = Machine(**given)
+    with atomic_write(output) as file:
+        totals = write_bands(io.BytesIO(block_gcode(machine)), file, profile)
+    x, y = machine.centre_mm
+    check = (
+        f"Check before printing: nozzle {machine.nozzle_c:g} °C, bed {machine.bed_c:g} °C, "
+        f"{machine.filament_mm:g} mm filament, {machine.nozzle_mm:g} mm nozzle, centred on X{x:g} Y{y:g}.\n"
+        f"It homes with G28{' and probes with G29' * machine.level}. If your printer needs more than that to "
+        "start, use 'fragmark coupon -o coupon.stl' and your slicer."
+    )
+    return _written(output, totals, [check], asdict(machine))
+
+
+def _band_sliced(sliced: Path, output: Path, profile: Profile) -> Outcome:
+    if output.exists() and sliced.exists() and output.samefile(sliced):
+        raise UsageError("the coupon would replace the sliced file: choose another output")
+    totals: list[Totals] = []
+    with open_plates(sliced) as job, atomic_write(output) as file:
+        job.fit_to_name(output.name)
+        try:
+            job.rewrite(lambda plate, sink: totals.append(write_bands(plate.stream, sink, profile)), file)
+        except InputError as error:
+            raise InputError(f"{sliced}: {error}") from None
+    return _written(output, totals[0], job.warnings, {})
+
+
+def _written(output: Path, totals: Totals, notes: list[str], facts: dict[str, Any]) -> Outcome:
+    grams, minutes = round(totals.plastic_mm3 * PLASTIC_G_PER_MM3), round(totals.time_s / 60)
+    lines = [
+        f"Wrote {output}: {SIZE}, {len(design.BANDS)} bands, about {grams} g and {minutes} minutes.",
+        *notes,
+        "Print it, CT-scan it whole, then run: fragmark coupon --scan SCAN",
+    ]
+    facts = {"id": design.COUPON_ID.hex(), "output": str(output), "grams": grams, "minutes": minutes, **facts}
+    return Outcome(facts, "\n".join(lines))
+
+
+def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
+    with progress_bar() as progress:
+        results = measure_coupon(scan, scan_hints(voxel_mm, None, None), progress)
+    best = best_band(results)
+    lines = ["Band  Chip  Solid flow  Signal/noise  Solid piece needed"]
+    bands = []
+    for number, result in enumerate(results, 1):
+        chip, tone, solid_flow, _ = result.band
+        needed = f"{result.piece_cm3:.1f} cm³" if result.piece_cm3 else "no signal"
+        row = f"{number:4}  {chip:4.2f}  {solid_flow:10.2f}  {result.snr:12.2f}  {needed:18}"
+        lines.append(f"{row}  {result.profile or ''}".rstrip())
+        settings = {"band": number, "chip": chip, "tone": tone, "solid_flow": solid_flow}
+        bands.append(settings | {"snr": result.snr, "piece_cm3": result.piece_cm3, "profile": result.profile})
+    facts = {"id": design.COUPON_ID.hex(), "bands": bands, "band": None, "profile": None, "toml": None}
+    if best is None:
+        lines.append(
+            "No band shows in solid plastic: calibrate the flow, or use sparse infill for tagged parts."
+        )
+        return Outcome(facts, "\n".join(lines), DecodeError.exit_code)
+    number, (chip, tone, solid_flow, _) = results.index(best) + 1, best.band
+    toml = f"version = {PROFILE_VERSION}\n[width]\nchip = {chip}\ntone = {tone}\nsolid_flow = {solid_flow}\n"
+    if best.snr < GOOD_SNR:
+        lines.append(f"No band is clear (signal/noise {GOOD_SNR:g} or more); band {number} comes nearest.")
+    if best.profile:
+        lines.append(f"Use the profile '{best.profile}' (band {number}).")
+    else:
+        lines.append(
+            f"Use band {number}: save these lines as mine.toml, and tag with --profile mine.toml\n\n{toml}"
+        )
+    return Outcome(facts | {"band": number, "profile": best.profile, "toml": toml}, "\n".join(lines).rstrip())

@@ -1,0 +1,130 @@
+"""Measures each band in a coupon's scan. The bands share one ID, so the clear ones place the faint ones."""
+
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from codec.cells import CELL_PITCH_MM
+from codec.check import Checker
+from codec.errors import DecodeError, InputError
+from fragmark.coupon import design
+from fragmark.keys import PUBLIC
+from fragmark.planning.estimate import NEEDED_BITS, bits_at
+from fragmark.planning.plastic import CELL_MM
+from fragmark.terminal import Progress
+from profiles import load_profile, profile_names
+from scan_reader.formats import Hints, open_scan
+from scan_reader.formats.scan import Volume
+from scan_reader.pieces.resample import Block
+from scan_reader.pieces.scene import Piece, layouts, overview
+from scan_reader.pieces.search import MAX_LAYOUTS
+from scan_reader.pieces.windows import MAX_VOXELS, Window, cut_out, working_voxel_mm
+from scan_reader.reading import CellGrid
+from scan_reader.volume import read_volume
+
+GOOD_SNR = 4.0
+"""A band is clear if about 2 % of its cells are wrong at most. That leaves room for the flow to drift."""
+
+FAINTEST_CM3 = 10.0
+"""Beyond this, a band's 200 cells cannot tell its signal from none."""
+
+WALL_ZONE_MM = 3.0
+"""Walls, and the turns of the infill beside them, are not typical of solid plastic."""
+
+VOLUME_RANGE = (0.6, 1.3)
+"""The plastic that a scan may show, as a share of the coupon's volume."""
+
+EXTENT_PERCENTILES = (0.2, 99.8)
+EXTENT_SLACK_MM = 1.0
+EXTENT_STRIDE = 3
+WHOLE = "scan the whole coupon, unbroken and alone, and check the voxel size"
+
+
+@dataclass(frozen=True)
+class BandResult:
+    """`piece_cm3` is the solid piece that would read with these settings; None if there is no signal."""
+
+    band: design.Band
+    snr: float
+    piece_cm3: float | None
+
+    @property
+    def profile(self) -> str | None:
+        """The shipped profile with this band's settings, if there is one."""
+        for name in profile_names():
+            profile = load_profile(name)
+            width = profile.width
+            if profile.printer is None and (width.chip, width.tone, width.solid_flow) == self.band[:3]:
+                return name
+        return None
+
+
+def best_band(results: list[BandResult]) -> BandResult | None:
+    """Of the bands that are clear, the one that changes a print least; otherwise the clearest."""
+    if good := [result for result in results if result.snr >= GOOD_SNR]:
+        return min(good, key=lambda result: result.band.rank)
+    return max((result for result in results if result.piece_cm3), key=lambda r: r.snr, default=None)
+
+
+def measure_coupon(path: Path, hints: Hints, progress: Progress) -> list[BandResult]:
+    """From the bottom band up. Raises DecodeError if no band shows at all."""
+    volume = open_scan(path, hints)
+    if not isinstance(volume, Volume):
+        raise InputError(f"{path} is a picture: the coupon's bands are inside it, so give a CT scan")
+    piece = _find_block(volume, progress)
+    voxel_mm = max(working_voxel_mm(volume), piece.voxel_mm * float(np.cbrt(piece.keep.size / MAX_VOXELS)))
+    window = Window(tuple(map(slice, (0, 0, 0), piece.keep.shape)), voxel_mm)
+    block = cut_out(volume, piece, window, lambda done: progress("loading", done))
+    codes, checker = [design.coupon_code()], Checker([PUBLIC.secret])
+    reading = read_volume(block.values, block.voxel_mm, codes, checker, progress)
+    if reading.match is None or reading.grid is None:
+        raise DecodeError(
+            "no band of the coupon could be read: scan it with voxels of 0.1 mm or less; "
+            "if it still shows nothing, calibrate the printer's flow, or use --carrier orientation"
+        )
+    if reading.match.tag_id != design.COUPON_ID:
+        raise InputError(
+            f"this is a tagged part ({reading.match.tag_id.hex()}), not a coupon: use 'fragmark read'"
+        )
+    return _bands(reading.grid, _middle(block, reading.grid))
+
+
+def _find_block(volume: Volume, progress: Progress) -> Piece:
+    coarse = overview(volume, lambda done: progress("surveying the scan", done))
+    for layout in islice(layouts(coarse), MAX_LAYOUTS):
+        for piece in layout.pieces:
+            if VOLUME_RANGE[0] < piece.plastic_mm3 / design.VOLUME_MM3 < VOLUME_RANGE[1]:
+                return piece
+    raise InputError(f"the scan shows no block of about {design.VOLUME_MM3 / 1000:.0f} cm³: {WHOLE}")
+
+
+def _middle(block: Block, grid: CellGrid) -> NDArray[np.float64]:
+    """The block's centre, in the grid's (i, j, k)."""
+    every = slice(None, None, EXTENT_STRIDE)
+    solid = ndimage.uniform_filter(block.values[every, every, every]) > 0.5
+    voxels = np.argwhere(solid)[:, ::-1] * EXTENT_STRIDE
+    to_cells = np.linalg.inv(grid.to_scan)
+    low, high = np.percentile(voxels @ to_cells[:3, :3].T + to_cells[:3, 3], EXTENT_PERCENTILES, axis=0)
+    height_mm = (high - low)[2] * CELL_MM[2]
+    if abs(height_mm - design.HEIGHT_MM) > EXTENT_SLACK_MM:
+        raise InputError(f"the block is {height_mm:.1f} mm tall, not {design.HEIGHT_MM:g}: {WHOLE}")
+    return (low + high) / 2
+
+
+def _bands(grid: CellGrid, middle: NDArray[np.float64]) -> list[BandResult]:
+    reach = (design.SIDE_MM / 2 - WALL_ZONE_MM) / CELL_PITCH_MM
+    inner = tuple(slice(round(centre - reach), round(centre + reach)) for centre in middle[:2])
+    agreement = (grid.soft * grid.expected)[inner]
+    bottom = round(middle[2] - design.PLANES / 2)
+    results = []
+    for number, band in enumerate(design.BANDS):
+        planes = design.planes_of(number)[1:]  # the first still has the gaps of the band below to fill
+        values = agreement[:, :, bottom + planes.start : bottom + planes.stop].astype(float)
+        snr = max(values.mean(), 0) ** 2 / values.var() if values.any() else 0.0
+        cm3 = float(NEEDED_BITS * CELL_MM.prod() / 1000 / bits_at(np.array(snr))) if snr else np.inf
+        results.append(BandResult(band, round(float(snr), 2), round(cm3, 1) if cm3 <= FAINTEST_CM3 else None))
+    return results
