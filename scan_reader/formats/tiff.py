@@ -132,6 +132,18 @@ def _stated_depth(path: Path, tiff: Any) -> int:
     return depth
 
 
+def _in_one_run(pages: list[Any]) -> bool:
+    """Whether the pages are plain grey values that follow each other, and so need no decoding."""
+    first = pages[0]
+    return all(
+        page.is_final
+        and page.samplesperpixel == 1
+        and page.dtype == first.dtype
+        and page.dataoffsets[0] == first.dataoffsets[0] + index * first.nbytes
+        for index, page in enumerate(pages)
+    )
+
+
 def read_tiff_picture(path: Path, page_index: int = 0) -> tuple[Plane, float | None]:
     """One page, upright and grey, and the size of its pixels in mm if the file states one."""
     with _opened(path) as tiff:
@@ -160,6 +172,7 @@ def open_tiff(path: Path) -> Volume | Pictures:
         shape = checked_shape(path, (depth, *_size(first)))
         spacing_mm, spacing_from = _spacing(tiff)
         dtype = np.dtype(tiff.byteorder + first.dtype.char)
+        in_one_run = _in_one_run(pages)
     if depth == 1:
         grey, pixel_mm = read_tiff_picture(path, whole.index(first))
         return Pictures("picture", (path,), 1, lambda index: grey, pixel_mm)
@@ -171,11 +184,9 @@ def open_tiff(path: Path) -> Volume | Pictures:
             else:
                 yield from (_grey(tiff.pages[index]) for index in indices[start:stop])
 
-    planes = paged
-    if depth > len(pages) * first.imagedepth:
-        if len(pages) > 1 or not first.is_final or first.samplesperpixel > 1:
-            raise InputError(
-                f"{path} has {len(pages)} of its {depth} slices: some are missing, so export it again"
-            )
-        planes = Stream(path, shape, dtype, first.dataoffsets[0]).planes
+    if depth > len(pages) * first.imagedepth and (len(pages) > 1 or not in_one_run):
+        raise InputError(
+            f"{path} has {len(pages)} of its {depth} slices: some are missing, so export it again"
+        )
+    planes = Stream(path, shape, dtype, first.dataoffsets[0]).planes if in_one_run else paged
     return Volume(TIFF_STACK, (path,), shape, planes, spacing_mm, spacing_from)

@@ -60,7 +60,8 @@ def pose_facts(view: View) -> dict[str, Any] | None:
     steps = (
         (view.to_scan[:3, :3] - np.outer(centre[:3] / centre[3], view.to_scan[3, :3])) / centre[3] / CELL_MM
     )
-    scale = float(np.linalg.norm(steps[:, :2], axis=0).mean())
+    lengths = np.linalg.norm(steps, axis=0)
+    scale = float(lengths[2] if view.votes.shape[2] > 1 else lengths[:2].mean())  # the sharpest measure
     up = np.cross(steps[:, 0], steps[:, 1])
     solid = view.body is not None
     mirrored = bool(up @ (steps[:, 2] if solid else [0, 0, 1]) < 0)

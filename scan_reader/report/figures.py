@@ -141,7 +141,7 @@ def _rendering(view: View) -> NDArray[np.floating]:
     rows, columns = np.indices(depth.shape)
     outward = -np.array([slope[depth, rows, columns] for slope in np.gradient(turned)])
     light = np.tensordot([-0.8, -0.45, -0.4], outward, 1) / (np.linalg.norm(outward, axis=0) + 1e-9)
-    shade = (0.3 + 0.75 * light.clip(0, 1)) * (1 - 0.45 * depth / shape[0])
+    shade = (0.45 + 0.7 * light.clip(0, 1)) * (1 - 0.4 * depth / shape[0])
     voxels = (np.stack([depth + 0.5, rows, columns], axis=-1) + low) @ turn.T
     places_mm = (body.corner_mm + (voxels + 0.5) * body.voxel_mm)[..., ::-1]
     cells = (places_mm - view.to_scan[:3, 3]) @ np.linalg.inv(view.to_scan[:3, :3]).T

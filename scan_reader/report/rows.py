@@ -47,7 +47,7 @@ def match_rows(finding: Facts, piece: Facts) -> Rows:
             "False match",
             f"chance at most {bound(finding['false_match_bound'])} ({finding['checks']:,} × 2^-{bits})",
         )
-        yield "Key", _key(piece["key"]) + (": anyone can make such a tag" if piece["key"]["public"] else "")
+        yield "Key", _key(piece["key"]) + (" (anyone can make such a tag)" if piece["key"]["public"] else "")
 
 
 def piece_rows(finding: Facts, piece: Facts) -> Rows:
