@@ -33,7 +33,7 @@ def row(source: Path, folder: Path, carrier: str, profile: Path) -> list[str]:
             source, tagged, tag_id=TAG_ID, key_file="public", carrier=carrier, profile=profile, register=False
         )
     except fragmark.FragmarkError as error:
-        return [f"exit {error.exit_code}: {error}"]
+        return [f"exit {error.exit_code}: {str(error).removeprefix(f'{source}: ')}"]
     found = fragmark.verify(tagged, source, key_files=["public"])
     [audit] = found.audits.values()
     assert audit.hatch

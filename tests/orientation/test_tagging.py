@@ -8,7 +8,8 @@ from shapely import affinity
 
 import sample_models
 from codec.errors import InputError, TooSmallError
-from slicer_plugin.carriers.evidence import Evidence
+from slicer_plugin.carriers.evidence import Cells, Evidence
+from slicer_plugin.carriers.orientation import rehatch
 from slicer_plugin.carriers.orientation.recovery import observe_hatch
 from slicer_plugin.gcode import text as gcode_text
 from slicer_plugin.gcode.features import Feature
@@ -157,6 +158,31 @@ def test_concentric_infill_is_rehatched_too(slicer, plate, tag, verify):
 def test_a_face_beyond_any_desktop_printer_is_refused(slicer, tag):
     with pytest.raises(InputError, match="too large to re-hatch"):
         tag(slicer().layer().hatch(shapely.box(0, 0, 1500, 5), angle=0).text())
+
+
+def test_retractions_that_the_beads_make_up_for_are_not_dropped(slicer, plate, tag):
+    with pytest.raises(TooSmallError):
+        tag(slicer().solid_layer(plate).text().replace(b"G1 E0.80000 F2100\n", b""))
+
+
+def test_mixed_line_breaks_are_counted(slicer, plate, tag, verify):
+    original = (
+        slicer().solid_layer(plate).text().replace(b"G90\n", b"G90\r").replace(b"F1800\n", b"F1800\r\n")
+    )
+    assert verify(tag(original).text, original).audit_passed
+
+
+@pytest.mark.parametrize(
+    "name", ["bambustudio-1.8.2", "cura-4.11", "orcaslicer", "prusaslicer-2.9.0-test", "simplify3d"]
+)
+def test_the_bases_of_other_slicers_files(corpus, tag, verify, monkeypatch, name):
+    """Most are too small for a tag, so the limit on size is lifted."""
+    monkeypatch.setattr(rehatch, "FEWEST_CELLS", 1)
+    monkeypatch.setattr(Cells, "spell", lambda *_: True)
+    [path] = (corpus / "gcode").glob(f"{name}*.gcode")
+    original = path.read_bytes()[:200_000].rpartition(b"\n")[0] + b"\nM84\n"
+    [audit] = verify(tag(original).text, original).audits.values()
+    assert audit.hatch["regions"] and not audit.problems
 
 
 def two_objects(slicer, first, second):

@@ -32,7 +32,7 @@ def observe_hatch(moves: Moves, evidence: Evidence) -> None:
     diagonal = np.abs(np.abs(dx) - np.abs(dy)) < ON_LINE_MM
     rows = np.flatnonzero(moves.printing & diagonal & (moves.sweep == 0))
     chip, end = np.sign(dx[rows] * dy[rows]), moves.end[:2, rows]
-    on_edge = (np.abs(end - np.round(end / CELL_PITCH_MM) * CELL_PITCH_MM) < ON_LINE_MM).any(axis=0)
+    on_edge = np.abs(end - np.round(end / CELL_PITCH_MM) * CELL_PITCH_MM).min(axis=0) < ON_LINE_MM
     turns = np.append(0, np.cumsum(on_edge[:-1] & (np.diff(rows) == 1) & (np.diff(chip) != 0)))
     around = np.arange(rows.size) + np.array([[-NEIGHBOURS // 2], [NEIGHBOURS // 2]])
     before, after = turns.take(around, mode="clip")

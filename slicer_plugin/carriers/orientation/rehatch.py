@@ -74,18 +74,17 @@ def rehatch(
     Raises TooSmallError, after writing, if some tag has no face that holds all of it.
     """
     hatcher = _Hatcher(cache(tile_for), code, per_object, faces)
-    lines_before = 0
+    lines_done = 0
     for layer in _layers(blocks):
-        newline, done = layer.dialect.newline, 0
-        line_break = newline[-1:]
+        done = 0
         for begin, end, lines in sorted(hatcher.edits(layer)):
-            first = lines_before + layer.text.count(line_break, 0, begin) + 1
-            last = first + layer.text.count(line_break, begin, end - 1)
+            first = lines_done + len(layer.text[done:begin].splitlines()) + 1
+            lines_done = first + len(layer.text[begin:end].splitlines()) - 1
             sink.write(layer.text[done:begin])
-            sink.write(newline.join([START + b"%d-%d" % (first, last), *lines, END, b""]))
+            sink.write(layer.dialect.newline.join([START + b"%d-%d" % (first, lines_done), *lines, END, b""]))
             done = end
         sink.write(layer.text[done:])
-        lines_before += layer.text.count(line_break)
+        lines_done += len(layer.text[done:].splitlines())
     return hatcher.finish()
 
 

@@ -20,6 +20,9 @@ XY_DECIMALS, E_DECIMALS = 3, 5
 EDGE_GAPS = (0.1, -0.1)
 """Tried in turn. The first leaves the room that the joins fill; the second closes gaps along the edge."""
 
+MOST_UNDONE = 0.02
+"""If retractions take back more than this share, the beads make up for them and overstate the plastic."""
+
 MOST_THICKNESS_CHANGE = 0.15
 """If the old plastic spread over the new strips is this much thicker or thinner, the region was misread."""
 
@@ -44,6 +47,8 @@ def _fitting_tour(patch: Patch, chips: Chips, ends: Points, height_mm: float) ->
 def write_span(layer: Block, patch: Patch, chips: Chips) -> list[bytes] | None:
     """The new lines, without line breaks, or None where they would not fill the region as the old ones do."""
     old = layer.moves.take(patch.rows)
+    if layer.moves.e_mm[patch.rows[0] : patch.rows[-1] + 1].sum() < (1 - MOST_UNDONE) * old.e_mm.sum():
+        return None
     start, goal = old.start[:2, 0], old.end[:2, -1]
     if not (tour := _fitting_tour(patch, chips, np.array([start, goal]), old.layer_height_mm[0])):
         return None
