@@ -51,21 +51,22 @@ def scan_face(
 ) -> Picture:
     """A shard of `area_cm2`, or the whole face, at any angle.
 
-    Layer 0 is seen from below, with the bed's marks. Any other is laid bare and seen from above; −1 is the top.
+    Layer 0 is seen from below, with the bed's marks. Any other is laid bare and seen from above, and −1 is
+    the top. One seed gives the same break through every layer, each imaged in a pose of its own.
     """
-    layers = int(job.layer.max()) + 1
-    if not -layers <= layer < layers:
-        raise SimulationError(f"there is no layer {layer}: this print has layers 0 to {layers - 1}")
-    layer %= layers
-    rng = np.random.default_rng(seed)
-    heights = job.end[job.layer == layer, 2]
+    numbers = np.unique(job.layer[(job.layer >= 0) & (job.volume_mm3 > 0)])
+    if not -len(numbers) <= layer < len(numbers):
+        raise SimulationError(f"there is no layer {layer}: this print has layers 0 to {len(numbers) - 1}")
+    layer %= len(numbers)
+    breaking, rng = np.random.default_rng(seed), np.random.default_rng([seed, layer + 1])
+    heights = job.end[job.layer == numbers[layer], 2]
     beads = lay_beads(job, printer, rng, (-np.inf, -np.inf, heights.min()), (np.inf, np.inf, heights.max()))
-    beads = beads.take(beads.layer == layer)
+    beads = beads.take(beads.layer == numbers[layer])
     if not beads.layer.size:
         raise SimulationError(f"layer {layer} has no plastic: choose another")
     if layer:
         surface = replace(surface, bed_texture_mm=0)
-    shard = break_shard(beads, area_cm2, surface, rng)
+    shard = break_shard(beads, area_cm2, surface, breaking, rng)
     # An image's rows run downward, which mirrors the relief's y: that is the view from below.
     flip = slice(None, None, -1 if layer else 1)
     brightness = light_shard(shard, surface, device, rng)

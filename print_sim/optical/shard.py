@@ -13,7 +13,7 @@ from print_sim.beads import Beads
 from print_sim.effects import SimulationError
 from print_sim.optical.effects import Surface
 
-Map = NDArray[np.float32]
+Map = NDArray[np.floating]
 
 STEP_MM = 0.04
 """Of a relief map: a little finer than 600 dpi, and a fifth of a groove's width."""
@@ -24,10 +24,13 @@ _CLOSED_GAP_MM = 1.2
 """Narrower gaps between beads count as part of the face."""
 _BREAKS = (4, 8)
 _BREAK_DISTANCE = (0.65, 1.35)
+_PLACES_TRIED = 200
+_EDGE_GRAIN_MM = 1.2
 _MAX_SIDE_MM = 250
 _SQUASH_PATCH_MM = 8.0
 _SCRATCH_MM = ((3.0, 25.0), (0.04, 0.2))
 """Lengths, and widths."""
+_SCRATCH_DEPTH_MM = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +48,21 @@ class Shard:
     area_cm2: float
 
 
-def break_shard(beads: Beads, area_cm2: float | None, surface: Surface, rng: np.random.Generator) -> Shard:
-    """A shard of `area_cm2` from anywhere in one layer's beads, or the whole layer."""
-    outline, corner_mm = _outline(beads, area_cm2, surface, rng)
+def break_shard(
+    beads: Beads,
+    area_cm2: float | None,
+    surface: Surface,
+    breaking: np.random.Generator,
+    rng: np.random.Generator,
+) -> Shard:
+    """A shard of `area_cm2` from anywhere in one layer's beads, or the whole layer.
+
+    `breaking` decides the outline alone, so that other layers can be given the same one.
+    """
+    outline, corner_mm = _outline(beads, area_cm2, surface, breaking)
     zoom = round(_OUTLINE_STEP_MM / STEP_MM)
     shape = (zoom * outline.shape[0], zoom * outline.shape[1])
-    cover = np.clip((stretched(outline.astype(np.float32), shape) - 0.5) * zoom / 2 + 0.5, 0, 1)
+    cover = np.clip((_stretched(outline.astype(np.float32), shape) - 0.5) * zoom / 2 + 0.5, 0, 1)
 
     # A bead is a slab with half-round sides.
     radius = float(np.median(beads.height)) / 2
@@ -61,7 +73,7 @@ def break_shard(beads: Beads, area_cm2: float | None, surface: Surface, rng: np.
     depth *= np.clip(1 - squash, 0, 1)
     depth += surface.bed_texture_mm * blotches(shape, surface.bed_grain_mm / STEP_MM, rng)
     scuffed = _scratches(shape, surface, rng)
-    depth += _SCRATCH_MM[1][0] * scuffed
+    depth += _SCRATCH_DEPTH_MM * scuffed
     return Shard(depth, cover, scuffed, float(outline.sum()) * _OUTLINE_STEP_MM**2 / 100)
 
 
@@ -70,10 +82,10 @@ def blotches(shape: tuple[int, ...], sigma: float, rng: np.random.Generator) -> 
     step = max(1.0, sigma / 1.5)
     white = rng.standard_normal([math.ceil(n / step) + 1 for n in shape], np.float32)
     coarse = ndimage.gaussian_filter(white, sigma / step, mode="wrap")
-    return stretched(coarse * np.float32(max(1, 2 * math.sqrt(math.pi) * sigma / step)), shape)
+    return _stretched(coarse * np.float32(max(1, 2 * math.sqrt(math.pi) * sigma / step)), shape)
 
 
-def stretched(values: Map, shape: tuple[int, ...]) -> Map:
+def _stretched(values: Map, shape: tuple[int, ...]) -> Map:
     return np.array(Image.fromarray(values).resize((shape[1], shape[0]), Image.Resampling.BICUBIC))
 
 
@@ -105,8 +117,13 @@ def _broken(face: NDArray[np.bool_], wanted: int, surface: Surface, rng: np.rand
     count = rng.integers(*_BREAKS, endpoint=True)
     angles = 2 * np.pi * (rng.random() + (np.arange(count) + rng.uniform(-0.3, 0.3, count)) / count)
     normals = np.array([np.cos(angles), np.sin(angles)]) / rng.uniform(*_BREAK_DISTANCE, count)
-    size = ((points - rng.choice(points)) @ normals).max(axis=1)
-    size += surface.edge_roughness_mm / _OUTLINE_STEP_MM * blotches(face.shape, 3, rng)[face]
+    places = (rng.random((_PLACES_TRIED, 2)) * face.shape).astype(int)
+    size = ((points - places[face[*places.T].argmax()]) @ normals).max(axis=1)
+    size += (
+        surface.edge_roughness_mm
+        / _OUTLINE_STEP_MM
+        * blotches(face.shape, _EDGE_GRAIN_MM / _OUTLINE_STEP_MM, rng)[face]
+    )
     shard = np.zeros_like(face)
     shard[*points[np.argsort(size)[:wanted]].T] = True
     return shard
@@ -118,8 +135,7 @@ def _scratches(shape: tuple[int, int], surface: Surface, rng: np.random.Generato
     length, width = (rng.uniform(*span, count) for span in _SCRATCH_MM)
     start, angle = rng.random((count, 2)) * size_mm, rng.uniform(0, 2 * np.pi, count)
     end = start + length[:, None] * np.c_[np.cos(angle), np.sin(angle)]
-    ends = (values.astype(np.float32) for values in (start, end, width / 2 - STEP_MM / 2))
-    return np.clip(1 - _distance(shape, *ends, STEP_MM) / STEP_MM, 0, 1)
+    return np.clip(1 - _distance(shape, start, end, (width - STEP_MM) / 2, STEP_MM) / STEP_MM, 0, 1)
 
 
 @njit(cache=True, fastmath=True)

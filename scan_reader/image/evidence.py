@@ -16,7 +16,7 @@ _MIN_DECODED_SIGMA = 4.5
 _MIN_POOLED_SIGMA = 3.5
 _RIVAL_SHARE = 0.75
 """The paper's codes have nearly symmetric known cells, so every turn that matches this well is decoded."""
-_LIST_LENGTH = 300
+_LIST_LENGTH = 200
 _MAX_LISTED_MESSAGES = 18_000
 """Past this only best guesses are checked, which keeps the bound on a false match under 10⁻¹⁰ a key."""
 _MAX_POOLED = 24
@@ -43,6 +43,7 @@ class Evidence:
         self._checker = checker
         self._last_listed = checker.checks + _MAX_LISTED_MESSAGES * len(checker.keys)
         self._best: dict[tuple[Pilot, int], Sighting] = {}
+        self._failed_sigma: dict[int, float] = {}
 
     def read(self, cells: Cells, source: int = 0, to_scan: NDArray[np.floating] | None = None) -> Reading:
         """`to_scan`, (4, 4), takes the image's (column, row, 0, 1) into the volume that it was cut from."""
@@ -51,16 +52,17 @@ class Evidence:
         placed[2, 2] = 0
         if to_scan is not None:
             placed = to_scan @ placed
-        reading = self.nothing
-        for sighting in self._sightings(cells.soft[:, :, None], placed, source):
+        sightings = self._sightings(cells.soft[:, :, None], placed, source)
+        # Many seeds lead to the same face. A view of it no better than one that failed gets no long list.
+        fresh = sightings[0].sigma > self._failed_sigma.get(source, 0)
+        reading = replace(self.nothing, pilot_sigma=sightings[0].sigma)
+        for sighting in sightings:
             key = (sighting.pilot, source)
             self._best[key] = max(self._best.get(key, sighting), sighting, key=lambda s: s.sigma)
-            if sighting.sigma < _MIN_DECODED_SIGMA:
-                reading = better(reading, replace(self.nothing, pilot_sigma=sighting.sigma))
-                continue
-            reading = better(reading, self._decode(sighting))
-            if reading.match:
-                break
+            if sighting.sigma >= _MIN_DECODED_SIGMA and not reading.match:
+                reading = better(reading, self._decode(sighting, _LIST_LENGTH if fresh else 1))
+        if fresh and not is_final(reading):
+            self._failed_sigma[source] = sightings[0].sigma
         return reading
 
     def pooled(self) -> tuple[int, Reading] | None:
@@ -93,8 +95,8 @@ class Evidence:
                 found.append(Sighting(pilot, turned, shift, sigma, to_scan @ back, source))
         return sorted(found, key=lambda s: -s.sigma)
 
-    def _decode(self, sighting: Sighting) -> Reading:
-        limit = _LIST_LENGTH if self._checker.checks < self._last_listed else 1
+    def _decode(self, sighting: Sighting, limit: int = _LIST_LENGTH) -> Reading:
+        limit = limit if self._checker.checks < self._last_listed else 1
         return sighting.pilot.read(sighting.soft, sighting.shift, sighting.to_scan, self._checker, limit)
 
     def _shown_on(self, sighting: Sighting, reading: Reading) -> Reading:

@@ -25,16 +25,23 @@ _REACHES = (12, 18, 26, 40, 60, 90, 136, 200, 260)
 """Each fit is good for half as far again. The last is 12 cm with a 0.4 mm nozzle."""
 _MARGIN_STROKES = 24
 _PHASE_BLOCKS = 2.0
+"""σ over which a phase is measured: about one cell."""
 _EXTENT_BLOCKS = 3.2
+"""σ over which strokes are told from noise: enough to span a run of cells that all lean the other way."""
 _MIN_POWER_RATIO = 6.0
 """Noise alone passes this in one place of 400."""
+_LEAST_NOISE_SHARE = 0.1
+"""Beyond the image's border and in burnt-out glare there is no noise to measure."""
 _SPECK_BLOCKS = 50
+"""Smaller patches are chance, or the edge of something else."""
 _MIN_GROWTH = 1.03
 _MIN_AREA_STROKES = 20**2
 _FIT_ROUNDS = 3
+_MAX_CORRECTION_STROKES = 8
 _PERSPECTIVE_PER_STROKE = 0.003
 """How fast the scale may change: about that of a 45° view from 10 cm."""
 _PHASE_NOISE_CYCLES = 0.3
+"""With the figure above, it holds the perspective still while too little of the face is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +63,7 @@ class Face:
         """The box that holds the face, with a margin, but no further than `reach` from the origin."""
         low = np.maximum(self.points.min(axis=0) - margin, -reach)
         high = np.minimum(self.points.max(axis=0) + margin, reach)
-        return Window(self, low, np.ceil((high - low) / BLOCK_STROKES).astype(int))
+        return Window(self, low, np.ceil((high - low) / BLOCK_STROKES).astype(int).clip(1))
 
 
 class Window:
@@ -75,10 +82,12 @@ class Window:
         """The amplitude and phase of one grating in each block."""
         return demodulate(self.texture, self.fine, wave, BLOCK_STROKES * SAMPLES_PER_STROKE)
 
-    def mask(self, points: NDArray[np.floating]) -> NDArray[np.floating]:
-        """About 1 in the blocks that hold points, fading to 0 outside."""
-        edges = [np.append(c, c[-1] + BLOCK_STROKES) - BLOCK_STROKES / 2 for c in (self.u, self.v)]
-        return smooth(np.histogram2d(*points.T, bins=edges)[0], 1)
+
+def counted(points: NDArray[np.floating], shape: NDArray[np.integer]) -> NDArray[np.floating]:
+    """How many of the points (n, 2) lie in each unit square of a grid that holds them all."""
+    counts = np.zeros(shape)
+    np.add.at(counts, tuple(points.astype(int).T), 1)
+    return counts
 
 
 def demodulate(
@@ -94,7 +103,7 @@ def demodulate(
     return (summed.reshape(len(first), -1, block) * second).sum(axis=2)
 
 
-def smooth(values: NDArray[np.inexact], sigma: float) -> NDArray[np.inexact]:
+def smooth(values: NDArray, sigma: float) -> NDArray:
     """A Gaussian blur over the last two axes, with nothing beyond the edges."""
     return ndimage.gaussian_filter(values, sigma, mode="constant", truncate=3, axes=(-2, -1))
 
@@ -123,7 +132,7 @@ def fit(face: Face, window: Window, waves: list[tuple[float, float]]) -> Face:
     gratings = np.array([window.wave(wave) for wave in waves])
     quiet = np.mean([np.abs(smooth(window.wave(wave), 1)) ** 2 for wave in _QUIET_WAVES], axis=0)
     noise = smooth(quiet, _EXTENT_BLOCKS) / _EXTENT_BLOCKS**2
-    noise += 0.1 * noise.mean() + 1e-12
+    noise += _LEAST_NOISE_SHARE * noise.mean() + 1e-12
     change = np.eye(3)
     for done in range(_FIT_ROUNDS + 1):
         place = np.array(project(change, u, v))
@@ -133,6 +142,8 @@ def fit(face: Face, window: Window, waves: list[tuple[float, float]]) -> Face:
         if done == _FIT_ROUNDS or not seen.any():
             break
         change = _correction(smooth(residual, _PHASE_BLOCKS)[:, seen], place[:, seen]) @ change
+    # Clutter can drive a fit wild, and a face that it has flung far out must not be sampled.
+    seen &= np.abs(place - [u, v]).max(axis=0) < _MAX_CORRECTION_STROKES
     return Face(face.level, face.to_image, np.stack([u[seen], v[seen]], axis=1)).moved(change)
 
 

@@ -38,7 +38,7 @@ class Level:
         return np.clip(detail, -_SPARKLE_SIGMA, _SPARKLE_SIGMA, out=detail)
 
     def sample(self, to_image: Matrix, x: NDArray[np.floating], y: NDArray[np.floating]) -> Grey:
-        """The texture on the grid x × y of a plane that `to_image` maps into the full image. Indexed [x, y]."""
+        """The texture, indexed [x, y], on a grid in a plane that `to_image` maps into the full image."""
         to_level = np.linalg.solve(self.to_image, to_image).astype(np.float32)
         column, row = project(to_level, x.astype(np.float32)[:, None], y.astype(np.float32))
         return ndimage.map_coordinates(self.texture, [row, column], order=1)
@@ -48,7 +48,7 @@ def pyramid(grey: NDArray[np.number]) -> list[Level]:
     """Levels from full size down. grey : (rows, columns), any real type and range."""
     pixels = np.nan_to_num(np.array(grey, dtype=np.float32), copy=False, posinf=0, neginf=0)
     pixels -= pixels.min()
-    pixels /= max(float(pixels.max()), np.finfo(np.float32).tiny)
+    pixels /= float(pixels.max()) or 1.0
     levels = [Level(pixels, 1)]
     while min(pixels.shape) >= 2 * _SMALLEST_PX:
         rows, columns = (n // 2 for n in pixels.shape)

@@ -7,23 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from codec.cells import CELL_PITCH_MM
 from scan_reader.image.cells import Cells, cell_grids
 from scan_reader.image.face import Face, follow
 from scan_reader.image.levels import Level, project, pyramid
 from scan_reader.image.seeds import Seed, find_seeds, wave_gap
-from scan_reader.image.squaring import STROKES_PER_EDGE, squared
+from scan_reader.image.squaring import is_tag_spacing, squared
 
 _QUICK_PIXELS = 5e6
 """Levels up to this size are searched together. Each larger one is searched only if those show no tag."""
 _MAX_PIXELS = 80e6
+"""A larger image is read at half its size, to bound time and memory."""
 _TRIES = 16
 """Seeds followed in vain before a set of levels is given up."""
 _OFF_SCALE_DISCOUNT = 0.5
 _REPEAT_DISCOUNT = 0.7
-"""After a seed fails, others with its wave count this much, so that a patterned cloth cannot use up the tries."""
+"""After a seed fails, others with its wave count this much, so that a cloth cannot use up the tries."""
 _SAME_WAVE = 0.08
+"""As a share of the frequency: two of a tile's bins."""
 _NEAR_STROKES = 14
+"""About half a tile."""
 _MIN_SAMPLING_PX = 4.5
 """Cells are read from a level in which the strokes are at least this far apart, if there is one."""
 
@@ -90,9 +92,7 @@ class Search:
         """A stated scale only moves the seeds that fit it forward, because files often state a wrong one."""
         if not self._pixel_mm:
             return 1.0
-        count = np.hypot(*waves.T) / self._pixel_mm * CELL_PITCH_MM / np.sqrt(2)
-        fits = np.abs(count / np.clip(np.rint(count), 1, STROKES_PER_EDGE[-1]) - 1) < _SAME_WAVE / 2
-        return np.where(fits, 1.0, _OFF_SCALE_DISCOUNT)
+        return np.where(is_tag_spacing(np.hypot(*waves.T) / self._pixel_mm), 1.0, _OFF_SCALE_DISCOUNT)
 
 
 def _explained(face: Face, places: NDArray, waves: NDArray) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 from scan_reader.image.levels import Level
 
 _TILE_PX = 128
-"""About five cells of a tile's middle count: enough for a sharp peak, too few for perspective to smear it."""
+"""Its middle holds about 4 × 4 cells: enough for a sharp peak, too few for perspective to smear it."""
 _HOP_PX = _TILE_PX // 2
 _PERIODS_PX = (3.2, 7.2)
 """A little over an octave, so that every spacing belongs to some level."""
@@ -20,6 +20,7 @@ _SURROUND_BINS = 11
 _ALONG_RADIUS = (0.75, 0.85, 1.15, 1.25)
 """An edge or a scratch makes a streak through the spectrum's centre. A peak must stand above that too."""
 _MIN_SCORE = 3.5
+"""About the most that noise gives in a tile. Clear strokes give 10 to 30."""
 _PEAKS_PER_TILE = 4
 _PEAK_BINS = 3
 _JPEG_BLOCK_PX = 8
@@ -41,7 +42,7 @@ def find_seeds(level: Level) -> list[Seed]:
     down, across = np.meshgrid(fft.fftshift(fft.fftfreq(_TILE_PX)), fft.rfftfreq(_TILE_PX), indexing="ij")
     frequency = np.hypot(across, down)
     finest = _FINEST_PERIOD_PX if level.step == 1 else _PERIODS_PX[0]
-    band = np.nonzero((frequency > 1 / _PERIODS_PX[1]) & (frequency < 1 / finest))
+    band = (frequency > 1 / _PERIODS_PX[1]) & (frequency < 1 / finest)
     waves = np.stack([across[band], down[band]], axis=1)
     streaks = [_bins(waves * stretch) for stretch in _ALONG_RADIUS]
     discount = np.where(_on_jpeg_grid(waves, level.step), _JPEG_DISCOUNT, 1)
@@ -50,7 +51,7 @@ def find_seeds(level: Level) -> list[Seed]:
     for tile_row, power in enumerate(_pooled_spectra(level.texture)):
         around = ndimage.uniform_filter(power, (1, _SURROUND_BINS, _SURROUND_BINS), mode="mirror")
         streak = sum(power[:, rows, columns] for rows, columns in streaks) / len(streaks)
-        scores = power[:, *band] / (np.maximum(around[:, *band], streak) + 1e-3) * discount
+        scores = power[:, band] / (np.maximum(around[:, band], streak) + 1e-3) * discount
         for _ in range(_PEAKS_PER_TILE):
             peaks = scores.argmax(axis=1)
             for column in np.flatnonzero(scores.max(axis=1) > _MIN_SCORE):

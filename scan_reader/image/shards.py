@@ -64,7 +64,7 @@ def read_series(
     checker: Checker,
     progress: Progress | None = None,
 ) -> tuple[int, Reading]:
-    """Images of one piece's layers, in any order and not aligned, and the index of the one that the grid is on.
+    """Reads images of one piece's layers, in any order and not aligned. Also gives the grid's image.
 
     Each image's pilot tells its own pose and shift, so their cells can be summed when none reads alone.
     """

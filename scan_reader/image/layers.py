@@ -1,0 +1,68 @@
+"""Reads re-hatched layers inside a CT volume."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from codec.check import Checker, IdCode
+from scan_reader.image.cells import cell_grids
+from scan_reader.image.evidence import Evidence, is_final
+from scan_reader.image.shards import Progress
+from scan_reader.image.slices import hatched_slices
+from scan_reader.matching import better
+from scan_reader.reading import Reading
+from scan_reader.volume.faces import face_axes
+from scan_reader.volume.upright import Volume, coarsen
+
+_AXES_TRIED = 3
+_SAME_AXIS = np.cos(np.radians(3))
+
+
+def read_layers(
+    density: Volume,
+    voxel_mm: float,
+    codes: Sequence[IdCode],
+    checker: Checker,
+    progress: Progress | None = None,
+) -> Reading:
+    """The ID from one layer, or from several summed by colour, whichever way the piece lies.
+
+    density : (z, y, x), cubic voxels, air about 0 and plastic about 1
+    """
+    evidence = Evidence(codes, checker)
+    best = evidence.nothing
+    for done, axis in enumerate(_skin_normals(density, voxel_mm)):
+        if progress:
+            progress("looking for hatched layers", done / _AXES_TRIED)
+        for source, cut in enumerate(hatched_slices(density, voxel_mm, axis)):
+            for cells in cell_grids(cut.face()):
+                best = better(best, evidence.read(cells, source, cut.to_scan))
+                if is_final(best):
+                    return _with_height(best)
+        if pooled := evidence.pooled():
+            return _with_height(pooled[1])
+    return _with_height(best)
+
+
+def _skin_normals(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
+    """A layer with room for a tag is wide and solid, so it is one of the piece's largest flat faces."""
+    normals: list[NDArray[np.floating]] = []
+    for normal in face_axes(coarsen(density, voxel_mm)[0])[1]:
+        if all(abs(normal @ other) < _SAME_AXIS for other in normals):
+            normals.append(normal)
+    return normals[:_AXES_TRIED]
+
+
+def _with_height(reading: Reading) -> Reading:
+    """Gives the cells their height about the slice. One layer cannot tell which way is up, so the scan is
+    taken not to be a mirror image."""
+    if reading.grid is None:
+        return reading
+    to_scan = reading.grid.to_scan.copy()
+    along_i, along_j = to_scan[:3, :2].T
+    to_scan[:3, 2] = np.cross(along_i, along_j) / np.linalg.norm(along_i) * CELL_HEIGHT_MM / CELL_PITCH_MM
+    to_scan[:3, 3] -= to_scan[:3, 2] / 2
+    return replace(reading, grid=replace(reading.grid, to_scan=to_scan))

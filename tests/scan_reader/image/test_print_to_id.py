@@ -1,0 +1,42 @@
+"""Real slicer output, tagged, imaged by the simulator, and read through the command."""
+
+import pytest
+from PIL import Image
+
+import sample_models
+
+TAG_ID = "0123456789abcdef"
+
+
+@pytest.fixture
+def tagged(cli, tmp_path):
+    def tag(code="mosaic", slicer="prusa"):
+        path = tmp_path / "tagged.gcode"
+        source = sample_models.gcode_path("bracket", slicer)
+        assert (
+            cli("tag", source, "-o", path, "--id", TAG_ID, "--carrier", "orientation", "--code", code).code
+            == 0
+        )
+        return path
+
+    return tag
+
+
+@pytest.mark.parametrize("code", ["mosaic", "vdc2d", "lattice"])
+def test_each_code_reads_from_a_flatbed_scan(code, tagged, cli, tmp_path):
+    scan = tmp_path / "scan.png"
+    assert cli("simulate", tagged(code), "-o", scan, "--set", "dpi=400").code == 0
+    result = cli("read", scan, "--code", code, "--json")
+    (piece,) = result.facts["scans"][0]["pieces"]
+    assert (result.code, piece["id"], piece["code"]) == (0, TAG_ID, code)
+    assert piece["pose"]["measured_dpi"] == pytest.approx(400, rel=0.01)
+
+
+def test_a_tilted_photo_with_a_false_dpi_reads(tagged, cli, tmp_path):
+    photo = tmp_path / "photo.jpg"
+    assert (
+        cli("simulate", tagged(slicer="cura"), "-o", photo, "--kind", "photo", "--fragment-cm2", 25).code == 0
+    )
+    with Image.open(photo) as image:
+        image.save(tmp_path / "shared.jpg", dpi=(72, 72), quality=90)
+    assert cli("read", tmp_path / "shared.jpg", "--json").facts["id"] == TAG_ID
