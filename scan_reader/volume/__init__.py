@@ -1,0 +1,8 @@
+"""The blind reader of the width carrier in a CT volume.
+
+axes -> evidence -> planes -> pose -> scan_reader.matching; `reader` runs that chain for each likely axis.
+"""
+
+from scan_reader.volume.reader import read_volume
+
+__all__ = ["read_volume"]

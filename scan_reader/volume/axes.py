@@ -1,0 +1,63 @@
+"""Candidates for the build axis, pooled from every cue. On thin real parts no single cue is enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scan_reader.volume.faces import face_axes
+from scan_reader.volume.layer_lines import layer_axes
+from scan_reader.volume.tone import tone_axes
+from scan_reader.volume.upright import Volume, coarsen
+
+_SAME_AXIS = np.cos(np.radians(3.0))
+_PER_CUE = 10
+
+
+@dataclass
+class Axis:
+    """direction : (x, y, z), a unit vector of either sign
+
+    error : its standard deviation in radians, if it is the right one
+    support : how strongly the cues point to it
+    """
+
+    direction: NDArray[np.floating]
+    error: float
+    support: float
+
+
+def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degrees: float) -> None:
+    """Add one cue's suggestions, best first. A direction that is there already gains support."""
+    distinct: list[NDArray] = []
+    for direction in suggested:
+        if len(distinct) < _PER_CUE and all(abs(direction @ other) < _SAME_AXIS for other in distinct):
+            distinct.append(direction)
+    for rank, direction in enumerate(distinct, 1):
+        new = Axis(direction, float(np.radians(error_degrees)), weight / rank)
+        twin = next((axis for axis in axes if abs(direction @ axis.direction) > _SAME_AXIS), None)
+        if twin is None:
+            axes.append(new)
+            continue
+        twin.support += new.support
+        if new.error < twin.error:
+            twin.direction, twin.error = new.direction, new.error
+
+
+def ranked_axes(density: Volume, voxel_mm: float, coarse: Volume, coarse_mm: float) -> list[Axis]:
+    """Likeliest first. `coarse` is the same piece from `coarsen`."""
+    lines, rows = layer_axes(density, voxel_mm)
+    walls, faces = face_axes(coarse)
+    axes: list[Axis] = []
+    _pool(axes, lines, weight=1.0, error_degrees=0.5)
+    _pool(axes, rows, weight=0.6, error_degrees=0.5)
+    _pool(axes, tone_axes(coarse, coarse_mm), weight=1.0, error_degrees=1.0)
+    _pool(axes, faces, weight=0.6, error_degrees=1.1)
+    _pool(axes, walls, weight=0.6, error_degrees=1.3)
+    return sorted(axes, key=lambda axis: -axis.support)
+
+
+def candidate_axes(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
+    """Unit vectors (x, y, z), likeliest first."""
+    coarse, coarse_mm, _ = coarsen(density, voxel_mm)
+    return [axis.direction for axis in ranked_axes(density, voxel_mm, coarse, coarse_mm)]
