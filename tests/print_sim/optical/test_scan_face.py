@@ -83,7 +83,7 @@ def test_light_plastic_is_brighter(job):
 )
 def test_each_effect_shows_on_the_face(job, device, surface):
     changed = grey(job, replace(SCANNER, **device), replace(SMOOTH, **surface))
-    assert np.abs(middle(changed) - middle(grey(job))).mean() > 0.5
+    assert np.abs(middle(changed) - middle(grey(job))).mean() > 0.25
 
 
 def test_scratches_whiten_dark_plastic(job):

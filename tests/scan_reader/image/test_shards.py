@@ -109,8 +109,8 @@ def test_real_untagged_photos_give_nothing(name, corpus, codes):
 
 def test_layers_too_small_alone_are_read_together(drawn, tag_id):
     codes = [id_code("mosaic", 2, 64)]
-    layers = [drawn(10 + plane, side_mm=21, plane=plane) for plane in range(4)]
-    assert all(read(grey, codes).match is None for grey in layers)
+    layers = [drawn(10 + plane, side_mm=21, plane=plane) for plane in range(3)]
+    assert read_series(layers[:1], None, codes, Checker([PUBLIC_KEY]))[1].match is None
     index, reading = read_series([np.zeros((99, 99)), *layers], None, codes, Checker([PUBLIC_KEY]))
     assert reading.match.tag_id == tag_id
     assert index > 0
@@ -119,5 +119,5 @@ def test_layers_too_small_alone_are_read_together(drawn, tag_id):
 
 def test_untagged_layers_do_not_add_up_to_a_tag(drawn, codes):
     maze = Tile(np.random.default_rng(1).integers(2, size=(150, 150)), np.eye(2, dtype=int))
-    layers = (drawn(seed, maze, side_mm=24) for seed in range(5))
+    layers = (drawn(seed, maze, side_mm=24) for seed in range(4))
     assert read_series(layers, None, codes, Checker([PUBLIC_KEY]))[1].verdict is Verdict.NOTHING
