@@ -10,7 +10,8 @@ from scipy import ndimage
 from slicer_plugin.gcode.moves import spread
 
 FINEST_CELL_MM = 0.5
-"""Just over a usual bead's width, so that neighbouring beads fall in neighbouring cells."""
+CELL_PER_BEAD = 1.1
+"""A cell is just over a bead's width, so that neighbouring beads fall in neighbouring cells."""
 
 MOST_CELLS = 16e6
 MOVES_AT_ONCE = 20_000
@@ -52,10 +53,13 @@ def map_body(
     start: NDArray[np.float64],
     end: NDArray[np.float64],
     volume_mm3: NDArray[np.float64],
+    bead_mm: float,
 ) -> Body:
     """Spread the volume of each line, from `start` to `end` (n, 3), over the cells that it crosses."""
     low, high = np.minimum(start, end).min(axis=0), np.maximum(start, end).max(axis=0)
-    cell = max(FINEST_CELL_MM, float(np.prod(high - low + 1) / MOST_CELLS) ** (1 / 3))
+    cell = max(
+        FINEST_CELL_MM, CELL_PER_BEAD * bead_mm, float(np.prod(high - low + 1) / MOST_CELLS) ** (1 / 3)
+    )
     body = Body(np.zeros(np.ceil((high - low) / cell).astype(int) + 3, np.float32), low - cell, cell)
     counts = np.maximum(np.ceil(np.linalg.norm(end - start, axis=1) / (cell / 2)), 1).astype(np.intp)
     for first in range(0, len(counts), MOVES_AT_ONCE):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from print_sim.artefacts import add_artefacts
 from print_sim.beads import lay_beads
+from print_sim.body import Body
 from print_sim.deposit import Layer, deposit
 from print_sim.effects import Fracture, Printer, Scanner, SimulationError
 from print_sim.fracture import Piece, break_off
@@ -19,8 +20,8 @@ from print_sim.voxelise import pixel_for, voxelise
 PLASTIC_G_PER_MM3 = 1.24e-3
 """PLA."""
 
-AIR_MM = 1.5
-"""Air between the piece's outermost centre lines and the edge of the scan."""
+AIR_CELLS = 3
+"""Of the body's map, between the piece's outermost cells and the edge of the scan: usually 1.5 mm."""
 
 MOST_VOXELS = 600e6
 """2.4 GB of float32."""
@@ -78,7 +79,7 @@ def scan_piece(
     progress("Breaking", 0.0)
     body = job.body
     piece = break_off(body, size_mm3, grams is not None, fracture, breaking)
-    to_voxel, shape = _pose(body.centres_of(np.argwhere(piece.plastic) + piece.low), printer, scanner, posing)
+    to_voxel, shape = _pose(body, np.argwhere(piece.plastic) + piece.low, printer, scanner, posing)
     to_printer = np.linalg.inv(to_voxel).astype(float)
 
     blur_mm = scanner.blur_voxels * scanner.voxel_mm
@@ -112,15 +113,15 @@ def _print(
 
 
 def _pose(
-    points: NDArray[np.float64], printer: Printer, scanner: Scanner, rng: np.random.Generator
+    body: Body, cells: NDArray[np.intp], printer: Printer, scanner: Scanner, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], tuple[int, ...]]:
-    """The matrix from printer to voxel, and the shape (z, y, x) of a volume that holds `points` (n, 3)."""
+    """The matrix from printer to voxel, and the shape (z, y, x) of a volume that holds `cells` (n, 3)."""
     turn, mirrored, offset = random_rotation(rng), rng.random() < 0.5, rng.random(3)
     linear = (turn if scanner.rotate else np.eye(3)) * (1 - printer.shrinkage) / scanner.voxel_mm
     if scanner.mirror and mirrored:
         linear[2] *= -1
-    voxels = points @ linear.T
-    air = AIR_MM / scanner.voxel_mm + 3 * scanner.blur_voxels
+    voxels = body.centres_of(cells) @ linear.T
+    air = AIR_CELLS * body.cell_mm / scanner.voxel_mm + 3 * scanner.blur_voxels
     low = voxels.min(axis=0) - air - offset
     extent = np.ceil(voxels.max(axis=0) + air - low)
     if extent.prod() > MOST_VOXELS:

@@ -41,8 +41,10 @@ class Job:
     @cached_property
     def body(self) -> Body:
         laying = (self.layer >= 0) & (self.volume_mm3 > 0)
-        down = np.outer(self.height[laying] / 2, (0, 0, 1))
-        return map_body(self.start[laying] - down, self.end[laying] - down, self.volume_mm3[laying])
+        start, end, volume, height = (c[laying] for c in (self.start, self.end, self.volume_mm3, self.height))
+        bead_mm = max(volume.sum() / (np.linalg.norm(end - start, axis=1) @ height), np.median(height))
+        down = np.outer(height / 2, (0, 0, 1))
+        return map_body(start - down, end - down, volume, float(bead_mm))
 
 
 def load_job(gcode: bytes | BinaryIO, gantry: Gantry = Gantry()) -> Job:

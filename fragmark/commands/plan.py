@@ -39,7 +39,7 @@ def percent(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    picture = args.output or Path(f"{args.part.name.split('.')[0]}-plan.png")
+    picture = args.output or Path(f"{args.part.stem.removesuffix('.gcode')}-plan.png")
     if (kind := picture.suffix[1:].lower()) not in PICTURE_KINDS:
         raise UsageError(f"the picture's name must end in .{', .'.join(PICTURE_KINDS)}")
     settings = load_settings()

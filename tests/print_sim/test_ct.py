@@ -150,3 +150,15 @@ def test_void_free_plastic_shows_no_trace_of_layers_or_of_the_drawing_grid():
     inside = ndimage.binary_erosion(scan.volume > 0.5, iterations=8)
     assert scan.volume[inside].mean() == pytest.approx(1, abs=0.003)
     assert scan.volume[inside].std() < 0.002
+
+
+def test_a_vase_from_a_wide_nozzle_is_one_wall():
+    angle = np.arange(0, 2 * np.pi * 25, 0.1)
+    spiral = zip(15 * np.cos(angle), 15 * np.sin(angle), 0.6 + 0.6 * angle / (2 * np.pi), strict=True)
+    moves = "".join(f"G1 X{x:.3f} Y{y:.3f} Z{z:.3f} E0.4\n" for x, y, z in spiral)
+    start = (
+        "; filament_diameter = 1.75\nM83\n;TYPE:External perimeter\n;HEIGHT:0.6\nG0 X15 Y-1.5 Z0.6 F1200\n"
+    )
+    scan = scan_piece(load_job((start + moves).encode()), 1, grams=0.5, scanner=CLEAN)
+    assert not scan.truth.is_whole and scan.truth.mass_g == pytest.approx(0.5, rel=0.07)
+    assert np.hypot(*in_printer_frame(scan, scan.volume > 0.5).T[:2]) == pytest.approx(15, abs=1)
