@@ -22,6 +22,8 @@ _MIN_LENGTH_MM = 0.01
 _MIN_FEED_MM_S = 0.5
 _MAX_BEAD_MM2 = 4.0  # more is a purge, or a move from somewhere else than the file says
 _MIN_WEIGHT = 0.05  # a layer with less of s in a cell would be cut for a change of under 1 %
+_MAX_BETWEEN = 3  # pieces; more would blur a cell's border over half the cell
+_SPEED_KEPT = 0.9  # of the feed rate, at a step in extrusion
 _ARC_CHORD_MM = 0.3
 _USUAL_NOZZLE_MM = 0.4
 _Z_SLACK_MM = 1e-6
@@ -106,6 +108,25 @@ def stretches(moves: Moves, rows: Index, shortest_mm: Floats) -> tuple[Index, Fl
     return np.repeat(rows, counts), np.append(0.0, finish * is_cut)[:-1], finish
 
 
+def _staged(
+    move: Index, begin: Floats, finish: Floats, gain: Floats, stages: Floats, least: Floats
+) -> tuple[Index, Floats, Floats, Floats]:
+    """Takes each cut's change of gain in several steps, through short pieces, where there is room.
+
+    For each piece, `stages` is how many steps a change of 1 needs, and `least` is the shortest share allowed.
+    """
+    rise = np.diff(gain, append=0) * (finish < 1)
+    room = (finish - begin) / least - 1
+    wanted = np.minimum(np.ceil(np.abs(rise) * stages) - 1, _MAX_BETWEEN)
+    between = np.maximum(np.minimum(wanted, np.minimum(room, np.roll(room, -1)) + 1e-6), 0).astype(np.intp)
+    if not between.any():
+        return move, begin, finish, gain
+    piece, step = spread(between + 1)
+    finish = finish[piece] + (step - between[piece] / 2) * least[piece]
+    gain = gain[piece] + rise[piece] * step / (between[piece] + 1)
+    return move[piece], np.append(0.0, finish * (finish < 1))[:-1], finish, gain
+
+
 @dataclass(frozen=True)
 class Modulation:
     """What the carrier makes of a block.
@@ -161,7 +182,17 @@ class WidthCarrier:
         fastest = moves.feed_mm_s / (1 - width.chip - width.tone)
         shortest_mm = np.maximum(fastest / self.printer.max_moves_per_s, width.min_piece_mm)
         shortest_mm = np.maximum(shortest_mm, _MIN_E * moves.length_mm / np.maximum(moves.e_mm, _MIN_E))
-        move, begin, finish = stretches(moves, self._rows(block), shortest_mm)
+        # Firmware slows down until a step in extrusion is a small enough jolt for the extruder.
+        step_mm_s = block.stated.get("extruder_step_mm_s", self.printer.motion["extruder_step_mm_s"])
+        stages = (
+            _SPEED_KEPT
+            * moves.feed_mm_s
+            * moves.e_mm
+            / np.maximum(moves.length_mm, _MIN_LENGTH_MM)
+            / step_mm_s
+        )
+        with_stages = np.clip(np.ceil(2 * width.chip * stages), 1, _MAX_BETWEEN + 1)
+        move, begin, finish = stretches(moves, self._rows(block), shortest_mm * with_stages)
         label = moves.label.take(move) if self.per_object else np.full(move.size, -1, dtype=np.int32)
         i, j = cells_at(moves, move, (begin + finish) / 2)
         k, (lower, upper) = planes(moves, move)
@@ -171,15 +202,19 @@ class WidthCarrier:
         in_upper = np.abs(upper) > np.abs(lower)
         weight_mm = np.abs(np.where(in_upper, upper, lower)) * (finish - begin) * moves.length_mm.take(move)
 
-        flow = np.where(is_any(moves.feature.take(move), *SOLID), width.solid_flow, 1.0)
-        changes = (lower != 0) | (upper != 0) | (flow != 1)
+        flow = np.where(is_any(moves.feature, *SOLID), width.solid_flow, 1.0)
+        changes = (lower != 0) | (upper != 0) | (flow.take(move) != 1)
         opens = np.flatnonzero(changes & ((begin == 0) | (np.diff(gain, prepend=0) != 0)))
         closes = np.flatnonzero(changes & ((finish == 1) | (np.diff(gain, append=0) != 0)))
-        origin, gain = move.take(opens), gain.take(opens)
-        pieces = moves.pieces(origin, begin.take(opens), finish.take(closes))
-        surplus_mm3 = float(pieces.volume_mm3 @ ((gain - 1) * flow.take(opens)))
+        origin = move.take(opens)
+        least = shortest_mm.take(origin) / moves.length_mm.take(origin)
+        origin, begin, finish, gain = _staged(
+            origin, begin.take(opens), finish.take(closes), gain.take(opens), stages.take(origin), least
+        )
+        pieces, flow = moves.pieces(origin, begin, finish), flow.take(origin)
+        surplus_mm3 = float(pieces.volume_mm3 @ ((gain - 1) * flow))
         for column in (pieces.e_mm, pieces.volume_mm3):
-            column *= gain * flow.take(opens)
+            column *= gain * flow
         top_speed = block.stated.get("max_speed_mm_s", self.printer.motion["max_speed_mm_s"])
         # A move that is faster than the limit already shows that this printer has a higher one.
         top_speed = np.where(pieces.feed_mm_s > top_speed, np.inf, top_speed)

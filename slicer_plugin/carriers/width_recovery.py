@@ -11,7 +11,7 @@ from slicer_plugin.gcode.text import Floats
 _MIN_LENGTH_MM = 0.05  # rounding blurs the width of a shorter move
 _FLOW_TOLERANCE = 0.02
 _MIN_SWING = 0.012  # between the two widths of a run, as a logarithm
-_IN_ONE_STEP = 0.7  # of that swing: a slicer that varies the width itself does so by small steps
+_IN_ONE_STEP = 0.2  # of that swing: a slicer that varies the width itself does so by smaller steps
 _AT_AN_EXTREME = 0.7
 _SHORTEST_STRETCH_MM = 0.05
 

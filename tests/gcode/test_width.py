@@ -165,6 +165,16 @@ def test_the_printers_limits_hold(g):
     assert (new.feed_mm_s / np.maximum(new.length_mm, 1e-9))[cut].max() <= slow.printer.max_moves_per_s
 
 
+def test_a_fast_klipper_takes_each_change_in_steps_and_keeps_its_speed(g):
+    original = b"SET_VELOCITY_LIMIT ACCEL=8000\n" + g.box(side=50, heights=[0.2] * 8).replace(
+        b"F2400", b"F15000"
+    )
+    klipper = load_profile("klipper")
+    new = g.moves(g.round_trip(original, profile=klipper))
+    assert g.tag(original, profile=klipper)[1].time_change < 0.05
+    assert new.length_mm[new.printing].min() > 0.249
+
+
 def test_no_bead_is_pushed_over_klippers_cross_section(g):
     klipper = load_profile("klipper")
     tight = replace(klipper, printer=replace(klipper.printer, max_cross_section=0.1 / 0.4**2))
