@@ -16,7 +16,7 @@ from codec.paper.colourings import Colouring
 from codec.paper.layout import Layout, free_cells
 from codec.paper.sliced import SlicedCode
 from codec.paper.soft import likeliest_words
-from codec.paper.symbols import checked_fragment
+from codec.paper.symbols import checked_fragment, checked_message
 from codec.paper.voting import Tally, vote
 from codec.tile import UNKNOWN, Tile
 
@@ -38,6 +38,7 @@ class UnitCode:
 
     covers : the fragments that are sure to hold every colour, in words, for error messages
     indexed, padding : as in `SlicedCode`
+    echo : places in the message whose symbols are written again after it, in a code without flips
     """
 
     name: str
@@ -48,6 +49,7 @@ class UnitCode:
     q: int = 2
     flips: int = 0
     padding: int = 0
+    echo: tuple[int, ...] = ()
 
     @cached_property
     def layout(self) -> Layout:
@@ -64,14 +66,15 @@ class UnitCode:
 
     @property
     def k(self) -> int:
-        return self.strings.k
+        return self.strings.k - len(self.echo)
 
     @property
     def dims(self) -> int:
         return self.layout.dims
 
     def _units(self, message: Symbols) -> Symbols:
-        return self.layout.framed(self.strings.encode(message)).ravel()
+        message = checked_message(message, self.k, self.q)
+        return self.layout.framed(self.strings.encode(np.append(message, message[list(self.echo)]))).ravel()
 
     def encode(self, message: Symbols) -> Tile:
         return self.layout.tile(self._units(message))
@@ -128,7 +131,13 @@ class UnitCode:
         )
 
     def candidates(self, soft: Soft, limit: int, shift: int | None = None) -> Iterator[Symbols]:
-        words = likeliest_words(soft, self.layout.slot_tile, self._template, shift)
+        slots, template = self.layout.slot_tile, self._template
+        if self.echo:  # an echo is one more copy of its symbol, and its own slot stays empty
+            free, source = np.flatnonzero(template == UNKNOWN), np.arange(template.size)
+            source[free[self.k :]] = free[list(self.echo)]
+            slots = Tile(source[slots.values], slots.basis)
+            template = np.where(source == np.arange(template.size), template, 0)
+        words = likeliest_words(soft, slots, template, shift)
         given: set[bytes] = set()
         for word in islice(words, WORDS_PER_CANDIDATE * limit):
             mended = self.strings.outer.correct(word)

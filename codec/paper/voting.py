@@ -40,11 +40,11 @@ class Tally:
         if damaged <= flips:
             return
         # A free slot's first copy cannot be seen to be wrong, so it does not count as a test.
-        tests = int(self.copies.sum()) - np.count_nonzero(self.copies[free])
+        tests = int(self.copies.sum() - np.count_nonzero(self.copies[free]))
         noise = min(damaged / max(tests, 1), 0.5)
         odds = (noise / (1 - noise)) ** self.lead[free & (self.lead > 0)]
         hidden = max(float((odds / (1 + odds)).sum()), sys.float_info.min)
-        fatal = max(1, flips + 1 - np.count_nonzero(self.winner[free] == UNKNOWN) // 2)
+        fatal = max(1, flips + 1 - int(np.count_nonzero(self.winner[free] == UNKNOWN)) // 2)
         poisson_tail = exp(min(0.0, fatal * log(hidden) - lgamma(fatal + 1)))
         if poisson_tail * luck > MOST_RISK or np.count_nonzero(overruled[~free]) > FIXED_PER_FLIP * flips:
             raise DecodeError(

@@ -19,10 +19,10 @@ GOLDEN = {
     ("vdc2d", 2, 128): "7ead34644d8d4007",
     ("lattice", 2, 64): "fd8b4482f00310e5",
     ("lattice", 2, 128): "dd60192ec2f4f082",
-    ("hh3d", 3, 64): "caffd676fde97f8b",
+    ("hh3d", 3, 64): "a8874c401f759a24",
     ("hh3d", 3, 128): "2060987c12ea5982",
     ("lattice", 3, 64): "7df615a1368f4810",
-    ("lattice", 3, 128): "c01e5ec829b8dfe5",
+    ("lattice", 3, 128): "80c8072c9dd4a62d",
 }
 every_code = pytest.mark.parametrize(("name", "dims", "id_bits"), GOLDEN)
 
