@@ -54,7 +54,7 @@ CORPUS_SCANS: dict[str, dict[str, Any]] = {
     "layer-photo-1.jpg": {},
     "layer-photo-4.jpg": {},
 }
-SHORT_BITS = 12
+SHORT_BITS = 13
 SHORT_KEYS = 8
 SIGNIFICANCE = 0.001
 

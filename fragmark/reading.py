@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from codec.catalog import DEFAULT_CODE, PRINTABLE, id_code
+from codec.catalog import CODE_NAMES, DEFAULT_CODE, PRINTABLE, id_code
 from codec.check import CHECK_BITS, ID_BITS
 from codec.errors import InputError, UsageError
 from codec.tables import FORMAT_VERSION
 from fragmark import __version__
 from fragmark.coupon.design import COUPON_ID
 from fragmark.keys import Key, KeyFile, reading_keys
-from fragmark.registry import file_sha256, lookup
+from fragmark.registry import lookup
 from fragmark.terminal import Progress
 from scan_reader.formats import Hints, open_scan, open_series
 from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scan import Pictures, Volume
+from scan_reader.formats.stream import CHUNK_BYTES
 from scan_reader.pieces.search import Codes, Result, rank, search
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
@@ -85,8 +86,10 @@ class Finding:
 def codes_named(name: str, pictures: bool) -> Codes:
     """The code in each form that the scan can show."""
     usable = [dims for dims in ((2,) if pictures else (3, 2)) if name in PRINTABLE[dims]]
-    asked = usable or [2 if pictures else 3]  # id_code then says what would work
-    return {dims: [id_code(name, dims, bits) for bits in ID_BITS] if dims in asked else [] for dims in (2, 3)}
+    if not usable:
+        kind, names = ("a picture", PRINTABLE[2]) if pictures else ("a volume", CODE_NAMES)
+        raise UsageError(f"{kind} cannot show the code {name!r}: use one of {', '.join(names)}")
+    return {dims: [id_code(name, dims, bits) for bits in ID_BITS if dims in usable] for dims in (2, 3)}
 
 
 def scan_hints(
@@ -107,10 +110,16 @@ def scan_hints(
 def _inputs(paths: Sequence[Path], progress: Progress) -> dict[str, Any]:
     """Each file's hash, and one for all: that of their lines as `sha256sum` prints them."""
     files: list[dict[str, Any]] = []
+    total, done = sum(path.stat().st_size for path in paths), 0
     for path in sorted(paths, key=lambda path: path.name):
-        progress("hashing", len(files) / len(paths))
-        files.append({"name": path.name, "bytes": path.stat().st_size, "sha256": file_sha256(path)})
-    listing = os.fsencode("".join(f"{file['sha256']}  {file['name']}\n" for file in files))
+        digest = hashlib.sha256()
+        with path.open("rb") as file:
+            while chunk := file.read(CHUNK_BYTES):
+                digest.update(chunk)
+                done += len(chunk)
+                progress("hashing", done / total)
+            files.append({"name": path.name, "bytes": file.tell(), "sha256": digest.hexdigest()})
+    listing = os.fsencode("".join(f"{each['sha256']}  {each['name']}\n" for each in files))
     return {
         "sha256": files[0]["sha256"] if len(files) == 1 else hashlib.sha256(listing).hexdigest(),
         "files": files,

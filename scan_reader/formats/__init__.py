@@ -145,6 +145,10 @@ def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume | Pictures
             notes += (
                 f"{sidecar.path.name} describes slices of another size. If they were resized, pass --voxel.",
             )
+        if sidecar.shape[0] > volume.shape[0]:
+            notes += (
+                f"{sidecar.path.name} lists {sidecar.shape[0]} slices, and {volume.shape[0]} are here.",
+            )
         files = (*volume.files, sidecar.path)
         volume = replace(
             volume, files=files, spacing_mm=sidecar.spacing_mm, spacing_from=sidecar.path.name, notes=notes

@@ -24,6 +24,9 @@ MATTER = 0.2
 LIGHT = 0.7
 """Air is sought below this share of the range. Over a half, so that pure noise is seen on both sides."""
 NOISE_SIGMAS = 4.0
+"""A scan whose top level is not this far above its ground shows only noise."""
+MATTER_SIGMAS = 3.0
+"""Noise passes this only in specks, which are dropped."""
 CLEAR_SHELL = 0.85
 """With less of the scan's outside at one level, that level may not be air."""
 
@@ -130,4 +133,4 @@ def matter_threshold(values: Values, levels: Levels, voxel_mm: float) -> float:
     floor = levels.ground
     if clear.any():
         floor = max(floor, highest(ndimage.uniform_filter(values, size)[clear], FOAM_MM3 / voxel_mm**3))
-    return max(floor + MATTER * (levels.top - floor), levels.ground + NOISE_SIGMAS * levels.noise)
+    return max(floor + MATTER * (levels.top - floor), levels.ground + MATTER_SIGMAS * levels.noise)

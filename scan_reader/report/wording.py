@@ -2,7 +2,7 @@
 
 from scan_reader.formats.folder import MAX_LAYERS
 from scan_reader.formats.scan import SLICE_FOLDER, Pictures, Volume
-from scan_reader.pieces.search import Result
+from scan_reader.pieces.search import MAX_CHECKS, Result
 from scan_reader.reading import Verdict
 
 GOOD_VOXEL_MM = 0.105
@@ -16,7 +16,8 @@ METHOD = (
     "The reader is given only the scan, its scale and the keys. It searches for the pose in which the cells "
     "match a pattern that all tags share, decodes them, and tests each candidate's check value. An ID is "
     "reported only when a check matches. A wrong candidate passes with probability 2⁻⁴⁸, so the chance of a "
-    "false match is at most the number of checks tried times 2⁻⁴⁸.",
+    "false match is at most the number of checks tried times 2⁻⁴⁸. The reader stops at the first match, "
+    f"or at {MAX_CHECKS:,} checks a key, so even a full search errs with a chance under 10⁻⁹ a key.",
 )
 LIMITS = (
     "An ID shows that the piece carries that tag. It does not show who printed, owned or used the part.",

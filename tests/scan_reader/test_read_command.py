@@ -1,6 +1,7 @@
 """`fragmark read`, from a simulated scan's file to the verdict and the report."""
 
 import hashlib
+import io
 import json
 import os
 from html.parser import HTMLParser
@@ -14,10 +15,14 @@ import sample_models
 from benchmarks import exports
 from benchmarks.conditions import CONDITIONS, widened
 from benchmarks.tagged_piece import inner_piece, tagged_job
+from codec.catalog import id_code
+from codec.tile import UNKNOWN, Tile
 from fragmark.keys import create_key
+from print_sim.job import load_job
 from print_sim.optical import Flatbed, scan_face
 from scan_reader.report.figures import save_piece_picture
 from scan_reader.report.rows import bound
+from slicer_plugin.tagger import TagRequest, tag_stream
 
 ID, OTHER_ID = "00c0ffee12345678", "feedfacecafebeef0123456789abcdef"
 VOXEL_MM = 0.14
@@ -96,6 +101,25 @@ def test_a_tag_under_another_key_gives_no_id(scan, owner_key, cli):
     assert (
         "no ID found: the tag is under a key that was not given" in result.out and "--key-file" in result.out
     )
+
+
+def test_a_tag_whose_data_is_noise_is_present_but_unreadable(cli, tmp_path):
+    known = id_code("mosaic", 3, 64).code.known()
+    noise = np.random.default_rng(0).integers(2, size=known.values.shape)
+    tile, tagged = Tile(np.where(known.values == UNKNOWN, noise, known.values), known.basis), io.BytesIO()
+    tag_stream(io.BytesIO(sample_models.gcode("cube", "prusa")), tagged, TagRequest(lambda label, dims: tile))
+    density = inner_piece(load_job(tagged.getvalue()), 1, 1.4, VOXEL_MM).volume
+    path, _ = exports.imagej(exports.as_counts(density), CUBIC, tmp_path)
+    result = cli("read", path, "--report", tmp_path / "report.html", "--json")
+    (piece,) = result.facts["scans"][0]["pieces"]
+    assert (result.code, piece["id"], piece["verdict"], piece["other_key"]) == (
+        1,
+        None,
+        "tag-unreadable",
+        False,
+    )
+    assert "Scan again with a longer exposure, for less noise." in piece["next_steps"]
+    assert "a tag is present but unreadable" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_an_untagged_scan_gives_no_id_and_leaves_no_trace(cli, home, tmp_path):
