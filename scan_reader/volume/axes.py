@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scan_reader.volume.faces import face_axes
 from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
-from scan_reader.volume.upright import Volume, coarsen
+from scan_reader.volume.upright import Volume
 
 _SAME_AXIS = np.cos(np.radians(3.0))
-_PER_CUE = 10
+_MOST_AXES = 10
 
 
 @dataclass
@@ -31,7 +31,7 @@ def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degre
     """Add one cue's suggestions, best first. A direction that is there already gains support."""
     distinct: list[NDArray] = []
     for direction in suggested:
-        if len(distinct) < _PER_CUE and all(abs(direction @ other) < _SAME_AXIS for other in distinct):
+        if len(distinct) < _MOST_AXES and all(abs(direction @ other) < _SAME_AXIS for other in distinct):
             distinct.append(direction)
     for rank, direction in enumerate(distinct, 1):
         new = Axis(direction, float(np.radians(error_degrees)), weight / rank)
@@ -54,10 +54,4 @@ def ranked_axes(density: Volume, voxel_mm: float, coarse: Volume, coarse_mm: flo
     _pool(axes, tone_axes(coarse, coarse_mm), weight=1.0, error_degrees=1.0)
     _pool(axes, faces, weight=0.6, error_degrees=1.1)
     _pool(axes, walls, weight=0.6, error_degrees=1.3)
-    return sorted(axes, key=lambda axis: -axis.support)
-
-
-def candidate_axes(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
-    """Unit vectors (x, y, z), likeliest first."""
-    coarse, coarse_mm, _ = coarsen(density, voxel_mm)
-    return [axis.direction for axis in ranked_axes(density, voxel_mm, coarse, coarse_mm)]
+    return sorted(axes, key=lambda axis: -axis.support)[:_MOST_AXES]

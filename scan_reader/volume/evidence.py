@@ -30,7 +30,7 @@ _SLOW = 0.3 / ALONG_MM
 _NOISE = 1e-4
 """Variance of the fast change in a quiet place of an ordinary scan."""
 
-_HALVES = np.array([0.5, 1, 1, 1, 0, -1, -1, -1, -0.5]) / 7
+HALVES = np.array([0.5, 1, 1, 1, 0, -1, -1, -1, -0.5]) / 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,13 @@ class Evidence:
 class Section:
     """A piece stood upright, all (z, y, x).
 
-    change : from each slice to the next, less what the motion of walls explains
+    rise : the change in plastic since the slice before
+    change : `rise`, less what the motion of walls explains
     edge, slope : the steepness of the plastic within the layer, and of the motion in steps a slice
     """
 
     plastic: Volume
+    rise: Volume
     change: Volume
     edge: Volume
     slope: Volume
@@ -68,7 +70,7 @@ def section(density: Volume, voxel_mm: float, axis: NDArray[np.floating]) -> Sec
     halving[:2, 3] = 0.5
     x, y, z = _gradients(plastic)
     sums = [blur(a * b, _MOTION_ACROSS, _MOTION_ALONG) for a, b in ((x, x), (y, y), (x, y), (x, z), (y, z))]
-    return Section(plastic, *_follow_walls(x, y, z, *sums), to_scan @ halving)
+    return Section(plastic, z, *_follow_walls(x, y, z, *sums), to_scan @ halving)
 
 
 def high_pass(change: Volume) -> Volume:
@@ -82,7 +84,7 @@ def plain_evidence(piece: Section) -> Evidence:
     fast = high_pass(piece.change)
     amount = blur(piece.plastic * np.float32(0.3) + piece.edge, 0.6, _SLOW)
     weight = amount / (blur(fast * fast, 1.0, 4.0) + np.float32(_NOISE))
-    return Evidence(correlate(fast, _HALVES, 0) * weight, amount * weight, piece.to_scan)
+    return Evidence(correlate(fast, HALVES, 0) * weight, amount * weight, piece.to_scan)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

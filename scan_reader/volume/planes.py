@@ -1,7 +1,5 @@
 """Where the planes of cells lie in the evidence: their exact tilt, spacing and height."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,17 +21,6 @@ _USUAL_SCALE_ERROR = 0.01
 _RAY_PER_MM = np.array([-0.2, -0.16, -0.12, -0.09, 0.09, 0.12, 0.16, 0.2])
 
 
-@dataclass(frozen=True, eq=False)
-class Planes:
-    """to_evidence : (4, 4) from printed mm, with a plane's middle at z = 0 and z up, to an index (x, y, z)
-
-    strength : the power of the tone and the carrier over their background; about 2 by chance
-    """
-
-    to_evidence: NDArray[np.floating]
-    strength: float
-
-
 def _baseband(field: Volume, harmonic: int) -> NDArray[np.complexfloating]:
     """The field's band round a harmonic of the tone, in blocks."""
     depth, height, width = (
@@ -46,8 +33,11 @@ def _baseband(field: Volume, harmonic: int) -> NDArray[np.complexfloating]:
     return band.sum(axis=(2, 4))
 
 
-def find_planes(evidence: Evidence, tilt_error: float) -> Planes:
-    """`tilt_error` is the standard deviation, in radians, of the axis that the evidence was made for."""
+def find_planes(evidence: Evidence, tilt_error: float) -> NDArray[np.floating]:
+    """The (4, 4) matrix from printed mm, with a plane's middle at z = 0, to an index (x, y, z) of the evidence.
+
+    `tilt_error` is the standard deviation, in radians, of the axis that the evidence was made for.
+    """
     smooth = blur(evidence.signal, 0.5 / ACROSS_MM, 0)
     bands = _baseband(evidence.signal, 1), _baseband(np.abs(smooth), 2)
     block = np.array([_SLICES, _COLUMNS, _COLUMNS])
@@ -74,11 +64,6 @@ def find_planes(evidence: Evidence, tilt_error: float) -> Planes:
     best = np.unravel_index(np.argmax(power - doubt), doubt.shape)
     offset = [f[n] for f, n in zip(offsets, best, strict=True)]
     tone, carrier = (line[best] / np.sqrt(floor) for line, floor in zip(found, floors, strict=True))
-    streaks = lines([offset[0] + _RAY_PER_MM, np.array(offset[1:2]), np.array(offset[2:])])
-    strength = sum(
-        abs(line[best]) ** 2 / max(floor, np.mean(np.abs(streak) ** 2))
-        for line, floor, streak in zip(found, floors, streaks, strict=True)
-    )
 
     # At a plane's middle the tone is at its highest, and so is the carrier.
     phases = np.linspace(0, 2 * np.pi, 64, endpoint=False)
@@ -92,4 +77,4 @@ def find_planes(evidence: Evidence, tilt_error: float) -> Planes:
     middle += frequency / length**2 * ((phases[fit.argmax()] / (2 * np.pi) - turns + 0.5) % 1 - 0.5)
     to_mm = np.eye(4)
     to_mm[:3, :3], to_mm[:3, 3] = frame(frequency) / (length * CELL_HEIGHT_MM), middle
-    return Planes(np.diag([*1 / _STEPS_MM[::-1], 1]) @ to_mm, float(strength))
+    return np.diag([*1 / _STEPS_MM[::-1], 1]) @ to_mm

@@ -28,7 +28,11 @@ _WINDOW = np.array([0.16, 0.39, 0.61, 0.84])
 """Where a cell is sampled along each side. Its rim is left out, since it is shared with the neighbours."""
 
 _FIT_STEPS_MM = (0.3, 0.2, 0.1)
-"""How far the fine fit moves a typical cell within its plane. Across the planes it moves a fifth of that."""
+_ACROSS = 0.2
+"""How far the fine fit moves a typical cell within its plane, and the share of that across the planes."""
+
+_SCALE_DOUBT = 0.008
+"""The standard deviation of the scale, once the spacing of the planes has corrected it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,31 +125,34 @@ def fit(evidence: Evidence, pose: Pose, chips: NDArray[np.int8]) -> Pose:
     right = (values * chips).sum() / (weights[known].sum() or 1.0)
     scale = np.arctanh(np.clip(right, 0.3, 0.9)) * weights.sum() / (weights @ weights)
 
-    def likelihood(matrix: NDArray) -> float:
-        half = scale * _values(evidence, matrix, pose.cells)
-        return float(half @ chips + np.logaddexp(half[~known], -half[~known]).sum())
-
-    across = 1 / 5
-    moves = np.diag(
-        [1, 1, across, across / y, across / x, 1 / np.hypot(x, y), 1 / np.hypot(x, y), across / z]
-    )
     to_mm = np.diag([*_CELL_MM, 1]) @ move(-centre)
+    from_mm = pose.to_evidence @ np.linalg.inv(to_mm)
 
-    def moved(matrix: NDArray, by: NDArray) -> NDArray:
+    def matrix(by: NDArray) -> NDArray:
+        """`by` is a move along x, y and z, a turn about each, and the growth within and across the planes."""
         change = move(by[:3])
         change[:3, :3] = Rotation.from_rotvec(by[3:6]).as_matrix() * np.exp(by[[6, 6, 7]])
-        return matrix @ np.linalg.solve(to_mm, change @ to_mm)
+        return from_mm @ change @ to_mm
 
-    matrix = pose.to_evidence
-    here = likelihood(matrix)
+    def likelihood(by: NDArray) -> float:
+        half = scale * _values(evidence, matrix(by), pose.cells)
+        fits = half @ chips + (np.logaddexp(half, -half)[~known] - np.log(2)).sum()
+        # A shrunken grid must not gain by looking at the same plastic twice.
+        return float(fits * np.exp(2 * by[6] + by[7]) - np.square(by[6:] / _SCALE_DOUBT).sum() / 2)
+
+    radius = np.hypot(x, y)
+    reach = [1, 1, _ACROSS, _ACROSS / y, _ACROSS / x, 1 / radius, 0.5 / radius, _ACROSS / z]
+    by = np.zeros(len(reach))
+    here = likelihood(by)
     for step_mm in _FIT_STEPS_MM:
-        for by in moves * step_mm:
-            before, after = likelihood(moved(matrix, -by)), likelihood(moved(matrix, by))
+        for step in np.diag(reach) * step_mm:
+            before, after = likelihood(by - step), likelihood(by + step)
             bend = 2 * here - before - after
             share = np.clip((after - before) / (2 * bend), -1, 1) if bend > 0 else np.sign(after - before)
-            if (there := likelihood(trial := moved(matrix, share * by))) > here:
-                matrix, here = trial, there
-    return replace(pose, to_evidence=matrix, sigma=agreement(_values(evidence, matrix, pose.cells), chips))
+            if (there := likelihood(by + share * step)) > here:
+                by, here = by + share * step, there
+    sigma = agreement(_values(evidence, matrix(by), pose.cells), chips)
+    return replace(pose, to_evidence=matrix(by), sigma=sigma)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

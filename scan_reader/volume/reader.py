@@ -14,79 +14,93 @@ from scan_reader.volume.axes import Axis, ranked_axes
 from scan_reader.volume.evidence import Evidence, plain_evidence, section
 from scan_reader.volume.planes import find_planes
 from scan_reader.volume.pose import Pose, fit, search, soft_cells
+from scan_reader.volume.trust import trusted_evidence
 from scan_reader.volume.upright import Volume, coarsen, move
 
-_AXES = 10
+Progress = Callable[[str, float], None]
+
 _THINNEST_MM = 1.6
 """A scan under two cells thick holds no cell whole at a slant."""
 
 _PROMISING_SIGMA = 5.6
 """The best of all poses about a wrong axis matches the pilot at about 5."""
 
-_LAST_TRIES = 4
-_LONG_LIST = 400
-_SHORT_LIST = 30
+_PLAIN_AXES = 2
+"""These many axes are also searched without the fitted network, for scans unlike any it was fitted on."""
+
+_SPARE_LEADS = 6
+_LONG_LIST = 500
+_SHORT_LIST = 40
 
 
 @dataclass(frozen=True, eq=False)
-class _Lead:
+class Lead:
     """A pose worth decoding."""
 
     evidence: Evidence
     pilot: Pilot
     pose: Pose
 
-    def fitted(self, chips: NDArray[np.int8] | None = None) -> "_Lead":
+    @property
+    def to_scan(self) -> NDArray[np.floating]:
+        return self.evidence.to_scan @ self.pose.to_evidence
+
+    def fitted(self, chips: NDArray[np.int8] | None = None) -> "Lead":
         """With the pose fitted to a grid of chips, by default the pilot."""
         cells = tuple(self.pose.cells.T)
         own = self.pilot.known.chips(*cells, shift=self.pose.shift) if chips is None else chips[cells]
         return replace(self, pose=fit(self.evidence, self.pose, own))
 
-    def read(self, checker: Checker, limit: int) -> Reading:
-        to_scan = self.evidence.to_scan @ self.pose.to_evidence
-        return self.pilot.read(soft_cells(self.evidence, self.pose), self.pose.shift, to_scan, checker, limit)
-
-    def polished(self, reading: Reading) -> Reading:
-        """For the report: once the ID is known, every cell helps to fit the pose."""
+    def read(self, checker: Checker) -> Reading:
+        limit = _LONG_LIST if self.pose.sigma > _PROMISING_SIGMA else _SHORT_LIST
+        soft = soft_cells(self.evidence, self.pose)
+        reading = self.pilot.read(soft, self.pose.shift, self.to_scan, checker, limit)
         if not (reading.match and reading.grid):
             return reading
-        pose = self.fitted(reading.grid.expected).pose
-        soft = soft_cells(self.evidence, pose)
-        return replace(
-            reading, grid=CellGrid(soft, reading.grid.expected, self.evidence.to_scan @ pose.to_evidence)
-        )
+        exact = self.fitted(reading.grid.expected)  # for the report: now every cell helps to fit the pose
+        grid = CellGrid(soft_cells(self.evidence, exact.pose), reading.grid.expected, exact.to_scan)
+        return replace(reading, grid=grid)
 
 
-def _leads(evidence: Evidence, axis: Axis, known: Sequence[Pilot]) -> list[_Lead]:
-    """The best poses about one axis. The tone cannot tell a plane's middle from the border above it."""
-    planes = find_planes(evidence, axis.error)
-    leads = [
-        _Lead(evidence, pilot, pose)
-        for pilot in known
-        for height_mm in (0, CELL_HEIGHT_MM / 2)
-        for pose in search(evidence, planes.to_evidence @ move([0, 0, height_mm]), pilot, 2)
-    ]
-    return sorted(leads, key=lambda lead: -lead.pose.sigma)
+def _best(found: list[Lead], count: int) -> list[Lead]:
+    return sorted(found, key=lambda lead: -lead.pose.sigma)[:count]
 
 
-def _readings(
-    density: Volume, voxel_mm: float, known: Sequence[Pilot], checker: Checker, progress: Callable
-) -> Iterator[Reading]:
+def _leads_about(evidence: Evidence, axis: Axis, known: Sequence[Pilot]) -> Iterator[list[Lead]]:
+    """Each pilot's best poses. Upside down, the tone takes a plane's border for its middle: both are tried."""
+    to_evidence = find_planes(evidence, axis.error)
+    for pilot in known:
+        found = [
+            Lead(evidence, pilot, pose)
+            for height_mm in (0, CELL_HEIGHT_MM / 2)
+            for pose in search(evidence, to_evidence @ move([0, 0, height_mm]), pilot, 2)
+        ]
+        if found:
+            yield _best(found, 3)
+
+
+def leads(density: Volume, voxel_mm: float, known: Sequence[Pilot], progress: Progress) -> Iterator[Lead]:
+    """Poses in the order in which to decode them. Each is found only when it is asked for."""
     progress("finding the build axis", 0.0)
     coarse, coarse_mm, back = coarsen(density, voxel_mm)
-    axes = ranked_axes(density, voxel_mm, coarse, coarse_mm)[:_AXES]
-    spare: list[_Lead] = []
-    for number, axis in enumerate(axes):
-        progress("searching for cells", number / len(axes))
+    axes = ranked_axes(density, voxel_mm, coarse, coarse_mm)
+    rounds = [(axis, trusted_evidence) for axis in axes] + [
+        (axis, plain_evidence) for axis in axes[:_PLAIN_AXES]
+    ]
+    spare: list[Lead] = []
+    for number, (axis, weigh) in enumerate(rounds):
+        progress("searching for cells", number / len(rounds))
         piece = section(coarse, coarse_mm, axis.direction)
         piece = replace(piece, to_scan=back @ piece.to_scan)
-        leads = _leads(plain_evidence(piece), axis, known)
-        if leads and leads[0].pose.sigma > _PROMISING_SIGMA:
-            lead = leads.pop(0).fitted()
-            yield lead.polished(lead.read(checker, _LONG_LIST))
-        spare = sorted(spare + leads, key=lambda lead: -lead.pose.sigma)[:_LAST_TRIES]
-    for lead in map(_Lead.fitted, spare):
-        yield lead.polished(lead.read(checker, _SHORT_LIST))
+        for found in _leads_about(weigh(piece), axis, known):
+            if found[0].pose.sigma > _PROMISING_SIGMA:
+                rough = found.pop(0)
+                lead = rough.fitted()
+                yield from (lead, rough)
+                if weigh is trusted_evidence:
+                    yield replace(lead, evidence=plain_evidence(piece)).fitted()
+            spare = _best(spare + found, _SPARE_LEADS)
+    yield from map(Lead.fitted, spare)
 
 
 def read_volume(
@@ -94,15 +108,15 @@ def read_volume(
     voxel_mm: float,
     codes: Sequence[IdCode],
     checker: Checker,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Reading:
     """Read one piece, (z, y, x) with cubic voxels, air about 0 and plastic about 1, in any pose."""
     best = Reading(Verdict.NOTHING, "width", codes[0].code.name)
     if min(density.shape) * voxel_mm < _THINNEST_MM:
         return best
     density = np.ascontiguousarray(density, dtype=np.float32)
-    for reading in _readings(density, voxel_mm, pilots(codes), checker, progress or (lambda *_: None)):
-        best = better(best, reading)
+    for lead in leads(density, voxel_mm, pilots(codes), progress or (lambda *_: None)):
+        best = better(best, lead.read(checker))
         if best.match or best.other_key:
             break
     return best
