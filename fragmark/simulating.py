@@ -105,7 +105,7 @@ def simulate(
             grams = DEFAULT_GRAMS if fragment_cm3 is None and fragment_g is None else fragment_g
             scan = scan_piece(job, seed, fragment_cm3, grams, printer, breakage, device, report)
             report("Saving", 0.0)
-            _save_volume(file, scan, suffix)
+            save_volume(file, scan, suffix)
     except SimulationError as error:
         raise UsageError(str(error)) from None
     truth = scan.truth
@@ -157,7 +157,7 @@ def _load(source: Path, plate: int | None, gantry: Gantry) -> Job:
             raise InputError(f"{source}: {error}") from None
 
 
-def _save_volume(file: BinaryIO, scan: CtScan, suffix: str) -> None:
+def save_volume(file: BinaryIO, scan: CtScan, suffix: str) -> None:
     """16-bit grey values, as an ImageJ TIFF with the voxel size or as a bare .npy array."""
     grey = np.empty(scan.volume.shape, np.uint16)
     for saved, plane in zip(grey, scan.volume, strict=True):

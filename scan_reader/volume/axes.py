@@ -10,8 +10,11 @@ from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
 from scan_reader.volume.upright import Volume
 
-_SAME_AXIS = np.cos(np.radians(3.0))
-_MOST_AXES = 10
+_SAME_AXIS = np.cos(np.radians(2.2))
+_PER_CUE = 10
+_AXES = (8, 24)
+_VOXELS_SEARCHED = 40e6
+"""An axis costs time in proportion to the coarse volume, so a small piece, whose cues are weak, gets more."""
 
 
 @dataclass
@@ -31,7 +34,7 @@ def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degre
     """Add one cue's suggestions, best first. A direction that is there already gains support."""
     distinct: list[NDArray] = []
     for direction in suggested:
-        if len(distinct) < _MOST_AXES and all(abs(direction @ other) < _SAME_AXIS for other in distinct):
+        if len(distinct) < _PER_CUE and all(abs(direction @ other) < _SAME_AXIS for other in distinct):
             distinct.append(direction)
     for rank, direction in enumerate(distinct, 1):
         new = Axis(direction, float(np.radians(error_degrees)), weight / rank)
@@ -49,9 +52,10 @@ def ranked_axes(density: Volume, voxel_mm: float, coarse: Volume, coarse_mm: flo
     lines, rows = layer_axes(density, voxel_mm)
     walls, faces = face_axes(coarse)
     axes: list[Axis] = []
-    _pool(axes, lines, weight=1.0, error_degrees=0.5)
-    _pool(axes, rows, weight=0.6, error_degrees=0.5)
+    _pool(axes, lines, weight=1.0, error_degrees=0.8)
+    _pool(axes, rows, weight=0.8, error_degrees=0.7)
     _pool(axes, tone_axes(coarse, coarse_mm), weight=1.0, error_degrees=1.0)
     _pool(axes, faces, weight=0.6, error_degrees=1.1)
     _pool(axes, walls, weight=0.6, error_degrees=1.3)
-    return sorted(axes, key=lambda axis: -axis.support)[:_MOST_AXES]
+    count = int(np.clip(_VOXELS_SEARCHED / coarse.size, *_AXES))
+    return sorted(axes, key=lambda axis: -axis.support)[:count]

@@ -14,12 +14,16 @@ _BLOCK = 192
 _LOWEST_PER_MM = 2.1
 """Layers are at most 0.45 mm thick."""
 
+_HIGHEST_PER_VOXEL = 0.6
+"""The spectrum's corners hold only the scanner's and the mask's own patterns."""
+
 _STRONGEST_BINS = 4000
 _RAY_BINS = np.array([-9, -7, -5, -4, -3, 3, 4, 5, 7, 9])
 """A flat wall makes a streak along its normal. A periodic structure stands above these neighbours on it."""
 
 _MIN_PROMINENCE = 12.0
-_PEAKS = 4
+_PEAKS = 6
+_SAME_AXIS = np.cos(np.radians(1.5))
 
 
 def _richest_block(density: Volume) -> Volume:
@@ -41,8 +45,8 @@ def _power(density: Volume) -> Volume:
     return fft.fftshift(np.square(np.abs(fft.rfftn(block, (_BLOCK,) * 3))), axes=(0, 1))
 
 
-def peaks(density: Volume, voxel_mm: float) -> list[tuple[float, NDArray[np.floating]]]:
-    """Prominence and frequency, (x, y, z) per mm, of the sharpest peaks, sharpest first."""
+def peaks(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
+    """The frequencies, (x, y, z) per mm, of the sharpest peaks, sharpest first."""
     lowest = _LOWEST_PER_MM * voxel_mm * _BLOCK
     if lowest > _BLOCK / 2:
         return []
@@ -56,9 +60,9 @@ def peaks(density: Volume, voxel_mm: float) -> list[tuple[float, NDArray[np.floa
         np.bincount(shells, None, 256) + 1e-9
     )
     floor = 2 * np.exp(log_mean)
-    contrast = (
-        power * np.where((np.arange(256) > lowest) & (log_mean != 0), 1 / floor, 0).astype(np.float32)[radius]
-    )
+    searched = np.zeros(256, dtype=np.float32)
+    searched[int(lowest) : int(_HIGHEST_PER_VOXEL * _BLOCK)] = 1
+    contrast = power * (searched / floor.astype(np.float32))[radius]
     strong = np.flatnonzero(contrast > _MIN_PROMINENCE)
     strong = strong[np.argsort(-contrast.ravel()[strong])[:_STRONGEST_BINS]]
     bins = np.column_stack(np.unravel_index(strong, power.shape)) - centre
@@ -75,13 +79,19 @@ def peaks(density: Volume, voxel_mm: float) -> list[tuple[float, NDArray[np.floa
     while len(found) < _PEAKS and prominence.size and prominence.max() > _MIN_PROMINENCE:
         best = bins[prominence.argmax()]
         peak = np.average(best + around, axis=0, weights=power_at(best + around))
-        found.append((float(prominence.max()), peak[::-1] / (_BLOCK * voxel_mm)))
+        found.append(peak[::-1] / (_BLOCK * voxel_mm))
         prominence[np.abs(bins @ peak) > 0.995 * length * np.linalg.norm(peak)] = 0
     return found
 
 
 def layer_axes(density: Volume, voxel_mm: float) -> tuple[list[NDArray], list[NDArray]]:
-    """The peaks' own directions, as layer lines; and the normals to pairs of them, as rows of beads."""
-    directions = [peak / np.linalg.norm(peak) for _, peak in peaks(density, voxel_mm)]
-    normals = [np.cross(a, b) for a, b in combinations(directions[:3], 2)]
-    return directions, [n / np.linalg.norm(n) for n in normals if np.linalg.norm(n) > 0.5]
+    """The peaks' own directions, as layer lines; and the axes of the lattice that they span. Best first.
+
+    Rows of beads that alternate from layer to layer give peaks above one another, which differ by the axis,
+    and peaks in the layer's plane, which are normal to it.
+    """
+    found = peaks(density, voxel_mm)
+    spanned = [v for a, b in combinations(found, 2) for v in (np.cross(a, b), a - b, a + b)]
+    units = np.array([v / np.linalg.norm(v) for v in spanned]).reshape(-1, 3)
+    votes = (np.abs(units @ units.T) > _SAME_AXIS).sum(axis=1)
+    return [peak / np.linalg.norm(peak) for peak in found], list(units[np.argsort(-votes, kind="stable")])

@@ -22,8 +22,9 @@ Progress = Callable[[str, float], None]
 _THINNEST_MM = 1.6
 """A scan under two cells thick holds no cell whole at a slant."""
 
-_PROMISING_SIGMA = 5.6
-"""The best of all poses about a wrong axis matches the pilot at about 5."""
+_WORTH_FITTING_SIGMA = 5.3
+_PROMISING_SIGMA = 5.9
+"""The best of all poses about a wrong axis matches the pilot at about 5, and at about 5.4 once fitted."""
 
 _PLAIN_AXES = 2
 """These many axes are also searched without the fitted network, for scans unlike any it was fitted on."""
@@ -93,12 +94,12 @@ def leads(density: Volume, voxel_mm: float, known: Sequence[Pilot], progress: Pr
         piece = section(coarse, coarse_mm, axis.direction)
         piece = replace(piece, to_scan=back @ piece.to_scan)
         for found in _leads_about(weigh(piece), axis, known):
-            if found[0].pose.sigma > _PROMISING_SIGMA:
+            if found[0].pose.sigma > _WORTH_FITTING_SIGMA:
                 rough = found.pop(0)
-                lead = rough.fitted()
-                yield from (lead, rough)
-                if weigh is trusted_evidence:
+                yield (lead := rough.fitted())
+                if lead.pose.sigma > _PROMISING_SIGMA and weigh is trusted_evidence:
                     yield replace(lead, evidence=plain_evidence(piece)).fitted()
+                    yield rough
             spare = _best(spare + found, _SPARE_LEADS)
     yield from map(Lead.fitted, spare)
 
