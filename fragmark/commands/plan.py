@@ -67,7 +67,7 @@ def _describe(plan: Plan, facts: dict[str, Any]) -> str:
             f"Objects with {1 - plan.readable_share:.0%} of the plastic are too small to read, even whole."
         )
     else:
-        verdict = "Too small or thin: even the whole part is unlikely to read."
+        verdict = "Too small or thin: even the whole part may not read."
     return "\n".join(
         [
             f"{sliced}{facts['part_g']:g} g of plastic, of which {plan.carrying_share:.0%} carries the tag.",

@@ -20,12 +20,12 @@ class Band(NamedTuple):
 
 
 BANDS = (
-    Band(0.18, 0.05, 0.88, rank=4),
-    Band(0.13, 0.05, 0.88, rank=3),
-    Band(0.13, 0.05, 0.94, rank=2),
-    Band(0.18, 0.05, 1.0, rank=1),
-    Band(0.13, 0.05, 1.0, rank=0),
-    Band(0.09, 0.05, 1.0, rank=5),
+    Band(0.21, 0.04, 0.88, rank=4),
+    Band(0.16, 0.04, 0.88, rank=3),
+    Band(0.16, 0.04, 0.94, rank=2),
+    Band(0.21, 0.04, 1.0, rank=1),
+    Band(0.16, 0.04, 1.0, rank=0),
+    Band(0.11, 0.04, 1.0, rank=5),
 )
 """From the bottom up. The flow only rises, so no band's surplus plastic fills the gaps of a leaner one."""
 

@@ -13,7 +13,7 @@ from codec.check import Checker
 from codec.errors import DecodeError, InputError
 from fragmark.coupon import design
 from fragmark.keys import PUBLIC
-from fragmark.planning.estimate import NEEDED_BITS, bits_at
+from fragmark.planning.estimate import READABLE_BITS, bits_at
 from fragmark.planning.plastic import CELL_MM
 from fragmark.terminal import Progress
 from profiles import load_profile, profile_names
@@ -29,7 +29,7 @@ from scan_reader.volume import read_volume
 GOOD_SNR = 4.0
 """A band is clear if about 2 % of its cells are wrong at most. That leaves room for the flow to drift."""
 
-FAINTEST_CM3 = 10.0
+FAINTEST_CM3 = 8.0
 """Beyond this, a band's 200 cells cannot tell its signal from none."""
 
 WALL_ZONE_MM = 3.0
@@ -125,6 +125,6 @@ def _bands(grid: CellGrid, middle: NDArray[np.float64]) -> list[BandResult]:
         planes = design.planes_of(number)[1:]  # the first still has the gaps of the band below to fill
         values = agreement[:, :, bottom + planes.start : bottom + planes.stop].astype(float)
         snr = max(values.mean(), 0) ** 2 / values.var() if values.any() else 0.0
-        cm3 = float(NEEDED_BITS * CELL_MM.prod() / 1000 / bits_at(np.array(snr))) if snr else np.inf
+        cm3 = float(READABLE_BITS * CELL_MM.prod() / 1000 / bits_at(np.array(snr))) if snr else np.inf
         results.append(BandResult(band, round(float(snr), 2), round(cm3, 1) if cm3 <= FAINTEST_CM3 else None))
     return results

@@ -1,7 +1,9 @@
 """How many bits each cell gives a reader, and so how large a piece has to be.
 
 A cell's signal is the plastic that the tag moves in it, times how well each kind shows. Its noise grows with
-all the plastic in it. The constants are fitted to simulated scans by `python -m benchmarks.planning`.
+the plastic in it, and with the change to the cells above and below. The constants are a least-squares fit to
+the bits that the reader drew from 43 simulated pieces of 16 prints, which it misses by about 30 % (σ).
+`python -m benchmarks.planning` checks the result against blind reads.
 """
 
 from dataclasses import dataclass
@@ -13,30 +15,48 @@ from scipy.spatial import KDTree
 from fragmark.planning.plastic import Kind, Plastic
 from profiles import Width
 
-VISIBILITY = {Kind.SPARSE_INFILL: 30.0, Kind.SOLID_INFILL: 8.0, Kind.INNER_WALL: 20.0, Kind.OUTER_WALL: 20.0}
-LEAN_SOLID_FLOW, LEAN_SOLID_VISIBILITY = 0.88, 16.0
-"""Solid infill shows better as plastic is left out of it, up to about this point."""
+VISIBILITY = {Kind.SPARSE_INFILL: 9.4, Kind.SOLID_INFILL: 6.1, Kind.INNER_WALL: 22.6, Kind.OUTER_WALL: 17.0}
 
-EMPTY_NOISE_MM3 = 0.5
-"""A cell is as noisy as if it held this much more plastic than it does."""
+WALL_CROWDING, INFILL_CROWDING = 1.8, 5.3
+"""Solid infill overlaps the inner wall, and the surplus hides each by exp(−crowding × other ÷ own)."""
+
+LEAN_SOLID_FLOW = 0.88
+"""With this little plastic in solid regions, there is no surplus."""
+
+STEP_NOISE = 2.2
+"""A mm³ of difference to the cell above or below is as noisy as this many mm³ of plastic."""
+
+_TRACE_MM3 = 1e-6
 
 BITS_PER_SNR = 0.65
 """1 − exp(−0.65 × SNR) is within 0.02 bits of the capacity of a binary signal in Gaussian noise."""
 
-NEEDED_BITS = 350.0
-"""Where nine pieces in ten read. Beyond the message's 112, it pays for the pilot and the search."""
+READABLE_BITS = 200.0
+"""A piece with this many reads. Beyond the message's 112, they pay for the pilot and the search."""
+
+NEEDED_BITS = 1.75 * READABLE_BITS
+"""With room for the error of the estimate."""
 
 PLACES = 200
 """Pieces are tried around this many points, spread evenly through the plastic."""
 
 
-def cell_bits(volume_mm3: NDArray[np.float64], width: Width, walls: str) -> NDArray[np.float64]:
-    """From 0 to 1 for each cell, given its plastic (n, kinds)."""
-    shows = np.array([VISIBILITY.get(kind, 0.0) for kind in Kind])
-    solid = LEAN_SOLID_VISIBILITY, VISIBILITY[Kind.SOLID_INFILL]
-    shows[Kind.SOLID_INFILL] = np.interp(width.solid_flow, (LEAN_SOLID_FLOW, 1.0), solid)
-    shows[Kind.OUTER_WALL] *= walls == "all"
-    return bits_at((width.chip * volume_mm3 @ shows) ** 2 / (volume_mm3.sum(axis=1) + EMPTY_NOISE_MM3))
+def cell_bits(plastic: Plastic, width: Width, walls: str) -> NDArray[np.float64]:
+    """From 0 to 1 for each cell."""
+    volume, total = plastic.volume_mm3, plastic.volume_mm3.sum(axis=1)
+    signal = volume * [VISIBILITY.get(kind, 0.0) for kind in Kind]
+    signal[:, Kind.OUTER_WALL] *= walls == "all"
+
+    own = volume[:, [Kind.INNER_WALL, Kind.SOLID_INFILL]]
+    wall, solid = (
+        _TRACE_MM3 + np.sum([plastic.beside(own, (i, j, 0)) for i in (-1, 0, 1) for j in (-1, 0, 1)], 0).T
+    )
+    surplus = np.interp(width.solid_flow, (LEAN_SOLID_FLOW, 1), (0, 1))
+    signal[:, Kind.INNER_WALL] *= np.exp(-surplus * WALL_CROWDING * solid / wall)
+    signal[:, Kind.SOLID_INFILL] *= np.exp(-surplus * INFILL_CROWDING * wall / solid)
+
+    steps = sum(np.abs(plastic.beside(total, (0, 0, k)) - total) for k in (-1, 1))
+    return bits_at((width.chip * signal.sum(axis=1)) ** 2 / (total + STEP_NOISE * steps + _TRACE_MM3))
 
 
 def bits_at(snr: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -57,8 +77,9 @@ class Estimate:
         return round(grams, 1) if np.isfinite(grams) else None
 
 
-def estimate(plastic: Plastic, bits: NDArray[np.float64]) -> Estimate:
+def estimate(plastic: Plastic, width: Width, walls: str) -> Estimate:
     """Grow a ball around each place, within its own object, until it holds enough."""
+    bits = cell_bits(plastic, width, walls)
     steps = (np.arange(PLACES) + 0.5) / PLACES * plastic.grams.sum()
     shuffled = np.random.default_rng(0).permutation(len(bits))
     places = shuffled[np.searchsorted(np.cumsum(plastic.grams[shuffled]), steps)]

@@ -32,8 +32,8 @@ class Slicing:
     infill_percent: float = 15
 
     def __post_init__(self) -> None:
-        if not 1 <= self.walls <= 50 or not 0 <= self.infill_percent <= 100:
-            raise UsageError("--wall-count must be from 1 to 50, and --infill from 0 to 100")
+        if self.walls < 1 or not 0 <= self.infill_percent <= 100:
+            raise UsageError("--wall-count must be 1 or more, and --infill from 0 to 100")
 
 
 def load_sections(path: Path, progress: Progress) -> list[BaseGeometry]:
@@ -73,7 +73,9 @@ def model_plastic(sections: list[BaseGeometry], slicing: Slicing) -> Plastic:
     ):
         z_mm = (k + 0.5) * CELL_HEIGHT_MM
         for wall in range(slicing.walls):
-            parts += _wall(section, wall, z_mm, below, above)
+            if not (bead := _wall(section, wall, z_mm, below, above)):
+                break
+            parts += bead
         parts += _infill(section.buffer(-slicing.walls * BEAD_MM), z_mm, below, above, slicing)
     if not parts:
         raise InputError("the model is thinner than a bead everywhere: check that it is in millimetres")

@@ -48,7 +48,7 @@ def _draw_chances(axes: Axes, plan: Plan) -> None:
     curves = {"As planned": plan.chosen} | {words.split(",")[0]: each for words, each in plan.options.items()}
     finite = [each.needed_g[np.isfinite(each.needed_g)] for each in curves.values()]
     grams = np.linspace(0, 1.3 * max(each.max(initial=1) for each in finite), 300)
-    for (words, each), style in zip(curves.items(), ("-", "--", ":"), strict=False):
+    for (words, each), style in zip(curves.items(), ("-", "--", ":", "-."), strict=False):
         axes.plot(grams, (each.needed_g <= grams[:, None]).mean(axis=1), style, label=words)
     axes.axhline(MOST, color="grey", linewidth=0.5)
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from codec.errors import InputError, UsageError
-from fragmark.planning.estimate import Estimate, cell_bits, estimate
+from fragmark.planning.estimate import Estimate, estimate
 from fragmark.planning.gcode import gcode_plastic
 from fragmark.planning.model import Slicing, load_sections, model_plastic
 from fragmark.planning.plastic import CELL_MM, Kind, Plastic
 from fragmark.terminal import Progress
-from profiles import Width
+from profiles import Width, load_profile
 from slicer_plugin.carriers.orientation.rehatch import CELL_CM2, FEWEST_CELLS
 from slicer_plugin.gcode.containers import open_gcode
 
@@ -23,8 +23,11 @@ MOST, HALF = 0.9, 0.5
 WORTH_SAYING = 0.85
 """A change is advised if it brings the piece needed down to this share."""
 
+AMPLE_BASE_CM2 = 1.25 * FEWEST_CELLS * CELL_CM2
+"""A quarter over the least that the orientation carrier takes, since cells on the rim do not count."""
+
 MOSTLY_SOLID = 0.5
-"""With less than this share of the bits left when solid infill shows nothing, the flow matters."""
+"""With over this share of the bits in solid infill, the printer's flow matters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +56,20 @@ class Plan:
         ]
         if now == np.inf and not lines:
             lines.append("Make the part larger or thicker, or give it more infill.")
-        if self.needs_gaps:
+        if self.needs_gaps and self.readable_share:
             lines.append(
                 "Much of the tag is in solid infill, where over-extrusion hides it. "
                 "Print 'fragmark coupon' to see whether you need --profile dense."
             )
-        if self.plastic.base_cm2 >= FEWEST_CELLS * CELL_CM2:
+        if self.plastic.base_cm2 >= AMPLE_BASE_CM2:
             lines.append(
                 f"The base has {self.plastic.base_cm2:.0f} cm² of solid infill: "
                 f"with --carrier {'both' if self.readable_share else 'orientation'}, "
                 "an office scanner can read the ID from the underside."
+            )
+        if self.slicing:
+            lines.append(
+                "Plan the G-code too: a slicer may fill narrow regions solid, which hides the tag there."
             )
         return lines
 
@@ -96,14 +103,13 @@ def make_plan(
     progress: Progress = lambda stage, done: None,
 ) -> Plan:
     """For G-code in any container, or for a model as it would be sliced with `slicing`."""
-    others: dict[str, tuple[Plastic, str]] = {}
     if _is_model(path):
         slicing = slicing or Slicing()
         sections = load_sections(path, progress)
         progress("estimating", 0.0)
         plastic = model_plastic(sections, slicing)
-        thicker = replace(slicing, walls=slicing.walls + 1)
-        others[f"With {thicker.walls} walls"] = model_plastic(sections, thicker), walls
+        thicker = model_plastic(sections, replace(slicing, walls=slicing.walls + 1))
+        thicker_words = f"With {slicing.walls + 1} walls"
     elif slicing:
         raise UsageError("--wall-count and --infill are for models: G-code has its own")
     else:
@@ -112,26 +118,23 @@ def make_plan(
                 plastic = gcode_plastic(stream, progress)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-        others["With one more wall, where there is room for it"] = _one_more_wall(plastic), walls
-    if walls != "all":
-        others = {"With --walls all, which faintly marks the surface": (plastic, "all"), **others}
+        thicker, thicker_words = _one_more_wall(plastic), "With one more wall, where there is room for it"
 
     progress("estimating", 0.5)
+    chosen = estimate(plastic, width, walls)
+    options = {thicker_words: estimate(thicker, width, walls)}
+    if walls != "all":
+        options["With --walls all, which faintly marks the surface"] = estimate(plastic, width, "all")
+    dense = replace(width, solid_flow=load_profile("dense").width.solid_flow)
+    if dense.solid_flow < width.solid_flow:
+        options["With --profile dense, which lightens solid regions"] = estimate(plastic, dense, walls)
+
     volume = plastic.volume_mm3
-    chosen = estimate(plastic, cell_bits(volume, width, walls))
-    options = {words: estimate(p, cell_bits(p.volume_mm3, width, w)) for words, (p, w) in others.items()}
     idle = [Kind.PLAIN] if walls == "all" else [Kind.PLAIN, Kind.OUTER_WALL]
     carrying_share = float(1 - volume[:, idle].sum() / volume.sum())
-    hidden = cell_bits(_moved(volume, Kind.SOLID_INFILL, Kind.PLAIN), width, walls)
-    needs_gaps = width.solid_flow == 1 and bool(hidden.sum() < MOSTLY_SOLID * chosen.bits.sum())
+    in_solid = chosen.bits[volume.argmax(axis=1) == Kind.SOLID_INFILL].sum()
+    needs_gaps = width.solid_flow == 1 and bool(in_solid > MOSTLY_SOLID * chosen.bits.sum())
     return Plan(plastic, walls, chosen, options, carrying_share, needs_gaps, slicing)
-
-
-def _moved(volume_mm3: np.ndarray, old: Kind, new: Kind) -> np.ndarray:
-    moved = volume_mm3.copy()
-    moved[:, new] += moved[:, old]
-    moved[:, old] = 0
-    return moved
 
 
 def _one_more_wall(plastic: Plastic) -> Plastic:

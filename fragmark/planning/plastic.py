@@ -33,7 +33,7 @@ Sums = tuple[NDArray[np.intp], NDArray[np.float64]]
 
 @dataclass(frozen=True, eq=False)
 class Plastic:
-    """cells : (n, 3) i, j, k.  volume_mm3 : (n, kinds)
+    """cells : (n, 3) i, j, k, in the order that `merge` gives.  volume_mm3 : (n, kinds)
 
     base_cm2 : the solid infill of the first layer, which the orientation carrier can re-hatch
     """
@@ -49,6 +49,12 @@ class Plastic:
     @cached_property
     def grams(self) -> NDArray[np.float64]:
         return self.volume_mm3.sum(axis=1) * PLASTIC_G_PER_MM3
+
+    def beside(self, values: NDArray[np.float64], offset: tuple[int, int, int]) -> NDArray[np.float64]:
+        """For each cell, the row of `values` of the cell that lies `offset` from it; 0 if that is empty."""
+        keys, wanted = _keys(self.cells), _keys(self.cells + offset)
+        rows = np.searchsorted(keys, wanted) % len(keys)
+        return (values[rows].T * (keys[rows] == wanted)).T
 
     @cached_property
     def objects(self) -> NDArray[np.int32]:
@@ -74,8 +80,11 @@ def merge(parts: Iterable[Sums], base_cm2: float) -> Plastic:
     return Plastic(cells, total.astype(float), base_cm2)
 
 
+def _keys(cells: NDArray[np.intp]) -> NDArray[np.intp]:
+    return np.ravel_multi_index(tuple(cells.T), _KEY_SHAPE, mode="wrap")
+
+
 def _distinct(cells: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """As np.unique over rows, with the inverse, and many times faster."""
-    keys = np.ravel_multi_index(tuple(cells.T), _KEY_SHAPE, mode="wrap")
-    _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, index = np.unique(_keys(cells), return_index=True, return_inverse=True)
     return cells[first], index
