@@ -14,35 +14,34 @@ import tempfile
 import time
 import zlib
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 import fragmark
 from benchmarks.draw_rates import draw_limits, draw_sizes, interval
 from benchmarks.rate_cases import CASES, STRAINED, STRAINS, Case
 from benchmarks.slicing import CACHE
-from codec.catalog import id_code
-from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
 from fragmark.simulating import save_volume
 from print_sim.ct import CtScan, scan_piece
 from print_sim.effects import Fracture, Printer, Scanner
 from print_sim.job import Job, load_job
-from scan_reader.matching import pilots
-from scan_reader.volume.axes import ranked_axes
-from scan_reader.volume.reader import leads
-from scan_reader.volume.upright import coarsen
+from scan_reader.volume import reader
 
 FIRST_SEED = 5000
 """The reader was tuned, and its network fitted, on seeds below 1000."""
 
 AXIS_DEGREES = 2.5
-POSE_TOLERANCE = 0.06
+POSE_DEGREES = 5.0
 OUTCOMES = ("read", "axis", "pose", "decoding", "wrong ID")
 Row = tuple[Case, float]
 
@@ -59,16 +58,32 @@ def _job(gcode: Path, tag_id: str, options: str) -> Job:
         return load_job(tagged.read_bytes())
 
 
-def _failed_stage(scan: CtScan) -> str:
-    cell_to_voxel = scan.truth.to_voxel[:3, :3] * [CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM]
-    up = cell_to_voxel[:, 2] / np.linalg.norm(cell_to_voxel[:, 2])
-    axes = ranked_axes(scan.volume, scan.voxel_mm, *coarsen(scan.volume, scan.voxel_mm)[:2])
-    if all(abs(axis.direction @ up) < np.cos(np.radians(AXIS_DEGREES)) for axis in axes):
-        return "axis"
-    for lead in leads(scan.volume, scan.voxel_mm, pilots([id_code("mosaic", 3, 64)]), lambda *_: None):
-        if np.abs(np.diag(np.linalg.solve(cell_to_voxel, lead.to_scan[:3, :3])) - 1).max() < POSE_TOLERANCE:
+@contextmanager
+def _watching() -> Iterator[tuple[list[NDArray], list[NDArray]]]:
+    """Notes the axes that the reader searches and the poses that it decodes, and changes neither."""
+    axes, poses = [], []
+    section, read = reader.section, reader.Lead.read
+
+    def noted_section(density: NDArray, voxel_mm: float, axis: NDArray) -> Any:
+        axes.append(axis)
+        return section(density, voxel_mm, axis)
+
+    def noted_read(lead: reader.Lead, checker: Any) -> Any:
+        poses.append(lead.to_scan[:3, :3])
+        return read(lead, checker)
+
+    with patch.object(reader, "section", noted_section), patch.object(reader.Lead, "read", noted_read):
+        yield axes, poses
+
+
+def _failed_stage(scan: CtScan, axes: list[NDArray], poses: list[NDArray]) -> str:
+    true = scan.truth.to_voxel[:3, :3] / np.linalg.norm(scan.truth.to_voxel[:3, :3], axis=0)
+    for pose in poses:
+        if (pose / np.linalg.norm(pose, axis=0) * true).sum(axis=0).min() > np.cos(np.radians(POSE_DEGREES)):
             return "decoding"
-    return "pose"
+    return (
+        "pose" if any(abs(axis @ true[:, 2]) > np.cos(np.radians(AXIS_DEGREES)) for axis in axes) else "axis"
+    )
 
 
 def _try_piece(task: tuple[Case, float, int, Path]) -> dict[str, Any]:
@@ -88,9 +103,10 @@ def _try_piece(task: tuple[Case, float, int, Path]) -> dict[str, Any]:
         with path.open("wb") as file:
             save_volume(file, scan, path.suffix)
         start = time.process_time()
-        found = fragmark.read(path, key_files=["public"]).id
+        with _watching() as tried:
+            found = fragmark.read(path, key_files=["public"]).id
         seconds = time.process_time() - start
-    outcome = "read" if found == tag_id else "wrong ID" if found else _failed_stage(scan)
+    outcome = "read" if found == tag_id else "wrong ID" if found else _failed_stage(scan, *tried)
     return {"row": _label(case, size), "number": number, "outcome": outcome, "seconds": round(seconds, 2)}
 
 

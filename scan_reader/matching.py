@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numba
 import numpy as np
@@ -48,7 +49,7 @@ class Pilot:
         shape = self.known.values.shape
         axes = tuple(range(1, len(shape) + 1))
         cells = np.ascontiguousarray(soft, dtype=np.float32).reshape(len(soft), -1)
-        folded = _fold(cells, self._indices(soft.shape[1:]), self._chips.size)
+        folded = _fold(cells, _indices(self.known, soft.shape[1:]), self._chips.size)
         if self.hatch:
             folded *= np.array([_hatch_sign(symmetry) for symmetry in range(SYMMETRIES)])[:, None]
         spectrum = fft.rfftn(folded.reshape(-1, *shape), self._padded, axes)
@@ -106,15 +107,6 @@ class Pilot:
         chance = np.sqrt(2 * message_bits * np.log(2))
         return bool(agreement(self.known.fold(soft, shift), data) > _CLEAN_MARGIN * chance)
 
-    def _indices(self, shape: tuple[int, ...]) -> NDArray[np.int32]:
-        """(cells, 8): where each cell of a grid falls in the tile under each symmetry."""
-        i, j, k = np.indices(shape, sparse=True)
-        columns = []
-        for symmetry in range(SYMMETRIES):
-            a, b = i[::-1] if symmetry & 1 else i, j[:, ::-1] if symmetry & 2 else j
-            columns.append(self.known.index(*((b, a, k) if symmetry & 4 else (a, b, k))).ravel())
-        return np.stack(columns, axis=1).astype(np.int32)
-
 
 def pilots(codes: Sequence[IdCode], hatch: bool = False) -> list[Pilot]:
     """Codes grouped by their known cells. `hatch` says that the cells are hatch directions, not widths."""
@@ -136,6 +128,17 @@ def better(one: Reading, other: Reading) -> Reading:
     return max(
         one, other, key=lambda r: (r.match is not None, r.grid is not None, r.other_key, r.pilot_sigma)
     )
+
+
+@lru_cache(maxsize=32)
+def _indices(known: Tile, shape: tuple[int, ...]) -> NDArray[np.int32]:
+    """(cells, 8): where each cell of a grid falls in the tile under each symmetry."""
+    i, j, k = np.indices(shape, sparse=True)
+    columns = []
+    for symmetry in range(SYMMETRIES):
+        a, b = i[::-1] if symmetry & 1 else i, j[:, ::-1] if symmetry & 2 else j
+        columns.append(known.index(*((b, a, k) if symmetry & 4 else (a, b, k))).ravel())
+    return np.stack(columns, axis=1).astype(np.int32)
 
 
 def _hatch_sign(symmetry: int) -> int:
