@@ -33,7 +33,7 @@ GROWTH = 1.1
 VOXEL_MM, DPI = 0.2, 300
 
 
-def cells_read(printed: IdCode, dims: int, cells: int, noise: float, seed: int) -> bool:
+def cells_read(printed: IdCode, dims: int, cells: int, noise: float, seed: int, flipped: float = 0.0) -> bool:
     """Whether a random ellipse or ellipsoid of this many cells gives its ID, from an unknown position."""
     rng = np.random.default_rng(seed)
     tag_id = rng.bytes(ID_BITS // 8)
@@ -46,6 +46,7 @@ def cells_read(printed: IdCode, dims: int, cells: int, noise: float, seed: int) 
     radius = np.linalg.norm(offsets_mm @ squash, axis=-1)
     symbols = printed.tile(tag_id, PUBLIC_KEY).block(shape, tuple(rng.integers(1000, size=dims)))
     soft = (2.0 * symbols - 1 + rng.normal(0, noise, shape)) * (radius < np.sort(radius, axis=None)[cells])
+    soft.flat[rng.choice(np.flatnonzero(soft), round(flipped * cells), replace=False)] *= -1
     checker = Checker([PUBLIC_KEY])
     matches = (checker.open(message, ID_BITS) for message in printed.code.candidates(soft, LIST_LENGTH))
     match = next(filter(None, matches), None)

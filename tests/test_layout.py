@@ -1,0 +1,69 @@
+"""Data runs one way, and the imports hold it to that."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fragmark
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "codec": (),
+    "profiles": ("codec",),
+    "slicer_plugin": ("codec", "profiles"),
+    "scan_reader": ("codec",),
+    "print_sim": ("slicer_plugin.gcode",),  # G-code only: never the ID or the cell grid
+    "sample_models": (),
+    "fragmark": ("codec", "profiles", "slicer_plugin", "scan_reader", "print_sim", "sample_models"),
+}
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.level:
+                assert path.name == "FragmarkTag.py", (
+                    "only the Cura script may import from its host's package"
+                )
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_a_package_imports_only_those_before_it(package):
+    ours = {name for name in imports(package) if name.split(".")[0] in (*MAY_IMPORT, "benchmarks", "tests")}
+    allowed = tuple(f"{name}." for name in (package, *MAY_IMPORT[package]))
+    assert {name for name in ours if not f"{name}.".startswith(allowed)} == set()
+
+
+def test_the_codec_needs_numpy_alone():
+    assert {name.split(".")[0] for name in imports("codec")} - sys.stdlib_module_names == {"codec", "numpy"}
+
+
+def test_nothing_can_phone_home_or_needs_a_gpl_package():
+    used = {name.split(".")[0] for package in MAY_IMPORT for name in imports(package)}
+    assert used.isdisjoint({"socket", "http", "urllib", "requests", "ssl", "pygcode", "pybgcode", "torch"})
+
+
+def test_tagging_by_width_loads_nothing_heavy(tmp_path):
+    script = (
+        "import sys, sample_models; from fragmark.cli import main\n"
+        f"assert main(['tag', str(sample_models.gcode_path('cube')), '-o', {str(tmp_path / 'a.gz')!r}]) == 0\n"
+        "print(*sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    loaded = set(done.stdout.split())
+    assert "numpy" in loaded
+    assert loaded.isdisjoint({"scipy", "numba", "shapely", "trimesh", "matplotlib", "PIL", "scan_reader"})
+
+
+def test_the_public_names_all_load():
+    assert [getattr(fragmark, name).__name__ for name in fragmark.__all__] == fragmark.__all__
+    assert not hasattr(fragmark, "tag_stream")
