@@ -1,6 +1,6 @@
 """Fits the reader's trust network on simulated pieces and rewrites scan_reader/volume/trust.json.
 
-python -m benchmarks.fit_trust        (needs PyTorch and both slicers; about 15 minutes the first time)
+python -m benchmarks.fit_trust        (needs ".[fit]" and both slicers; about 10 minutes the first time)
 """
 
 import argparse
@@ -72,7 +72,7 @@ def bits(evidence: torch.Tensor) -> torch.Tensor:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", type=int, default=64)
-    parser.add_argument("--epochs", type=int, default=40)
+    parser.add_argument("--epochs", type=int, default=24)
     args = parser.parse_args()
     rng = np.random.default_rng(0)
     torch.manual_seed(0)

@@ -9,7 +9,7 @@ from benchmarks.slicing import sliced
 
 @dataclass(frozen=True)
 class Case:
-    """`sizes` are in `unit`; the last is the size that is aimed for. A `model` with a folder is in the corpus."""
+    """`sizes` are in `unit`; the last is the one aimed for. A `model` with a folder is in the corpus."""
 
     name: str
     group: str
@@ -77,6 +77,12 @@ CASES = [
     _block("20 % grid, 0.6 mm nozzle", "Other settings", (1, 2, 3), infill=20, layer_mm=0.3, nozzle_mm=0.6),
     *_PARTS,
     replace(_PARTS[-1], name="motor holder, Prusa, dense profile", tagging={"profile": "dense"}),
+    replace(
+        _PARTS[-1],
+        name="motor holder, Prusa, little heaping",
+        sizes=(3,),
+        effects=_PARTS[-1].effects | {"heap_layers": 0.15},
+    ),
     _part("Benchy, five walls", "gcode/prusaslicer-2.9.0-benchy-5walls-classic.gcode"),
     *(
         replace(part, group="Real parts, --walls all", sizes=(0.5, 1, 1.5), tagging={"walls": "all"})

@@ -54,4 +54,5 @@ class Tile:
     def fold(self, soft: NDArray[np.floating], shift: int = 0) -> NDArray[np.floating]:
         """Sum soft cells, indexed [i, j, k], into one period. The result has the shape of `values`."""
         index = self.index(*np.indices(soft.shape, sparse=True), shift=shift)
-        return np.bincount(index.ravel(), soft.ravel(), self.values.size).reshape(self.values.shape)
+        sums = np.bincount(index.ravel(), soft.ravel(), self.values.size)
+        return np.asarray(sums, dtype=float).reshape(self.values.shape)

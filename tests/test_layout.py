@@ -53,7 +53,8 @@ def test_nothing_can_phone_home_or_needs_a_gpl_package():
 def test_tagging_by_width_loads_nothing_heavy(tmp_path):
     script = (
         "import sys, sample_models; from fragmark.cli import main\n"
-        f"assert main(['tag', str(sample_models.gcode_path('cube')), '-o', {str(tmp_path / 'a.gz')!r}]) == 0\n"
+        "source = str(sample_models.gcode_path('cube'))\n"
+        f"assert main(['tag', source, '-o', {str(tmp_path / 'a.gz')!r}]) == 0\n"
         "print(*sys.modules)"
     )
     done = subprocess.run(

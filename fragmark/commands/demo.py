@@ -3,6 +3,7 @@
 import argparse
 import secrets
 from pathlib import Path
+from typing import Any
 
 import fragmark
 import sample_models
@@ -15,7 +16,15 @@ PIECE_CM3 = 3.0
 VOXEL_MM = 0.1
 
 # Every option is given, so that the user's own settings and keys play no part.
-TAGGING = {"profile": "default", "carrier": "width", "code": "mosaic", "walls": "inner", "key_file": "public"}
+TAGGING: dict[str, Any] = {
+    "profile": "default",
+    "carrier": "width",
+    "code": "mosaic",
+    "walls": "inner",
+    "key_file": "public",
+    "per_object": False,
+    "register": False,
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +43,7 @@ def run(args: argparse.Namespace) -> Outcome:
     with atomic_write(gcode) as file:
         file.write(sample_models.gcode(SAMPLE))
     with progress_bar() as progress:
-        tagged = fragmark.tag(
-            gcode, tag_id=written, per_object=False, register=False, progress=progress, **TAGGING
-        )
+        tagged = fragmark.tag(gcode, tag_id=written, progress=progress, **TAGGING)
         piece = fragmark.simulate(
             gcode,
             scan,

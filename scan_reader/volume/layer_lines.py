@@ -75,7 +75,7 @@ def peaks(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
     ray = power_at(bins[:, None] * (1 + _RAY_BINS / length[:, None])[..., None])
     prominence = power_at(bins) / (ray.mean(axis=1) + floor[length.astype(int)])
     around = np.indices((3, 3, 3)).reshape(3, -1).T - 1
-    found = []
+    found: list[NDArray[np.floating]] = []
     while len(found) < _PEAKS and prominence.size and prominence.max() > _MIN_PROMINENCE:
         best = bins[prominence.argmax()]
         peak = np.average(best + around, axis=0, weights=power_at(best + around))

@@ -18,7 +18,8 @@ _POINTS = 12
 """Frequencies tried on each side of the guess, along each axis."""
 
 _USUAL_SCALE_ERROR = 0.01
-_RAY_PER_MM = np.array([-0.2, -0.16, -0.12, -0.09, 0.09, 0.12, 0.16, 0.2])
+_ASIDE_PER_MM = np.array([-0.2, -0.16, -0.12, -0.09, 0.09, 0.12, 0.16, 0.2])
+"""Frequencies beside a line, along the axis, where its background is measured."""
 
 
 def _baseband(field: Volume, harmonic: int) -> NDArray[np.complexfloating]:
@@ -34,7 +35,7 @@ def _baseband(field: Volume, harmonic: int) -> NDArray[np.complexfloating]:
 
 
 def find_planes(evidence: Evidence, tilt_error: float) -> NDArray[np.floating]:
-    """The (4, 4) matrix from printed mm, with a plane's middle at z = 0, to an index (x, y, z) of the evidence.
+    """(4, 4): from printed mm, with a plane's middle at z = 0, to an index (x, y, z) of the evidence.
 
     `tilt_error` is the standard deviation, in radians, of the axis that the evidence was made for.
     """
@@ -52,7 +53,7 @@ def find_planes(evidence: Evidence, tilt_error: float) -> NDArray[np.floating]:
         ]
 
     wide = np.linspace(-0.12, 0.12, 7)
-    floors = [np.mean(np.abs(line) ** 2) + 1e-20 for line in lines([_RAY_PER_MM, wide, wide])]
+    floors = [np.mean(np.abs(line) ** 2) + 1e-20 for line in lines([_ASIDE_PER_MM, wide, wide])]
     unit = np.linspace(-1, 1, 2 * _POINTS + 1)
     scale, tilt = unit * SCALE_ERROR, unit * 2.5 * tilt_error
     offsets = [scale / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM]
@@ -70,10 +71,9 @@ def find_planes(evidence: Evidence, tilt_error: float) -> NDArray[np.floating]:
     fit = abs(tone) * np.real(tone * np.exp(1j * phases)) + abs(carrier) * np.real(
         carrier * np.exp(2j * phases)
     )
-    frequency = (np.array(offset) + [1 / CELL_HEIGHT_MM, 0, 0])[::-1]
-    turns = frequency @ (np.array(evidence.signal.shape) * _STEPS_MM / 2)[::-1]
-    length = np.linalg.norm(frequency)
+    frequency = np.add(offset, (1 / CELL_HEIGHT_MM, 0, 0))[::-1]
     middle = (np.array(evidence.signal.shape) * _STEPS_MM / 2)[::-1]
+    turns, length = frequency @ middle, np.linalg.norm(frequency)
     middle += frequency / length**2 * ((phases[fit.argmax()] / (2 * np.pi) - turns + 0.5) % 1 - 0.5)
     to_mm = np.eye(4)
     to_mm[:3, :3], to_mm[:3, 3] = frame(frequency) / (length * CELL_HEIGHT_MM), middle

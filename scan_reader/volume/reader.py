@@ -68,7 +68,7 @@ def _best(found: list[Lead], count: int) -> list[Lead]:
 
 
 def _leads_about(evidence: Evidence, axis: Axis, known: Sequence[Pilot]) -> Iterator[list[Lead]]:
-    """Each pilot's best poses. Upside down, the tone takes a plane's border for its middle: both are tried."""
+    """Each pilot's best poses. Upside down, the tone takes a plane's border for its middle: try both."""
     to_evidence = find_planes(evidence, axis.error)
     for pilot in known:
         found = [

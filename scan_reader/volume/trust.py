@@ -59,7 +59,7 @@ class Measures:
         self.wanted[:TAPS] = self.wanted[-TAPS:] = False
 
     def at(self, places: NDArray[np.intp]) -> tuple[Table, Table]:
-        """For flat indices within `wanted`: (measures, n), and (TAPS, n) the scaled changes to be filtered."""
+        """For flat indices within `wanted`: (measures, n), and (TAPS, n) the scaled changes to filter."""
         table = np.empty((len(self._fields) + 2, len(places)), dtype=np.float32)
         for row, field in zip(table, self._fields, strict=False):
             field.take(places, out=row, mode="clip")

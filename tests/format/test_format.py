@@ -1,4 +1,4 @@
-"""Format 1 is frozen. If a test here fails, the code is wrong: never change the vectors or the golden files."""
+"""Format 1 is frozen. If a test here fails, the code is wrong: never change a vector or a golden file."""
 
 import hashlib
 import hmac

@@ -21,7 +21,7 @@ CELL_MM = np.array([2, 2, 0.8])
 
 
 def ball_of_walls(tag_id, seed, mirrored=False, lean=0.3, side=100):
-    """A ball cut from leaning, crossed walls. Gives the scan and the matrix from printer mm to voxel steps."""
+    """A ball cut from leaning, crossed walls. Gives the scan, and the matrix from printer mm to voxels."""
     rng = np.random.default_rng(seed)
     turn = Rotation.random(rng=rng).as_matrix() * [1, 1, -1 if mirrored else 1]
     offsets = (np.indices((side,) * 3)[::-1].reshape(3, -1) - side / 2) * VOXEL_MM
