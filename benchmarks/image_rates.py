@@ -62,8 +62,12 @@ TABLES = {
     ],
     "codes": [
         Row(code, "flatbed", size, code=code, parts=PLATES)
-        for code, sizes in {"mosaic": (8, 11), "lattice": (11, 16, 25), "vdc2d": (25, 40, 60)}.items()
-        for size in sizes
+        for sizes in (
+            {"mosaic": (8, 11), "lattice": (11, 16, 25), "vdc2d": (25, 40, 60)},
+            {"mosaic": (6,), "lattice": (8,), "vdc2d": (16, 11)},
+        )
+        for code in sizes
+        for size in sizes[code]
     ],
     "layers": [
         Row(

@@ -14,6 +14,7 @@ from scan_reader.reading import CellGrid, Reading, Verdict
 _MIN_DECODED_SIGMA = 4.5
 """Chance gives about 4. Cells that match the pilot worse than this are too few or poor to decode alone."""
 _MIN_POOLED_SIGMA = 3.5
+"""Weaker matches are mostly chance. They are added last, so they cannot spoil a sum that would read."""
 _RIVAL_SHARE = 0.75
 """The paper's codes have nearly symmetric known cells, so every turn that matches this well is decoded."""
 _LIST_LENGTH = 200
@@ -79,8 +80,9 @@ class Evidence:
             sums = np.cumsum(
                 [pilot.known.fold(s.soft, s.shift).ravel() for s in sightings[:_MAX_POOLED]], axis=0
             )
-            for summed in sums[1:]:
-                reading = self._decode(replace(sightings[0], soft=summed[colours], shift=0))
+            for summed, weakest in zip(sums[1:], sightings[1:], strict=False):
+                limit = _LIST_LENGTH if weakest.sigma >= _MIN_DECODED_SIGMA else 1
+                reading = self._decode(replace(sightings[0], soft=summed[colours], shift=0), limit)
                 if reading.match:
                     return sightings[0].source, self._shown_on(sightings[0], reading)
         return None
@@ -95,7 +97,7 @@ class Evidence:
                 found.append(Sighting(pilot, turned, shift, sigma, to_scan @ back, source))
         return sorted(found, key=lambda s: -s.sigma)
 
-    def _decode(self, sighting: Sighting, limit: int = _LIST_LENGTH) -> Reading:
+    def _decode(self, sighting: Sighting, limit: int) -> Reading:
         limit = limit if self._checker.checks < self._last_listed else 1
         return sighting.pilot.read(sighting.soft, sighting.shift, sighting.to_scan, self._checker, limit)
 

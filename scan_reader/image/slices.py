@@ -28,7 +28,8 @@ _SKIN_SLICES = _SOLID_REACH_SLICES + 1
 """From the first slice that counts as solid to the middle of the outermost layer."""
 _MIN_SOLID_MM2 = 250
 """About 60 cells. Fewer cannot be placed by their pilot."""
-_MAX_SLICES = 80
+_MAX_SLICES = 40
+"""Two skins of 1.6 mm."""
 _SAMPLE_MM = 20.0
 _MAX_OFFERED = 12
 _PADDING = 3

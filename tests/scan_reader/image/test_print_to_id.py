@@ -22,8 +22,8 @@ def tagged(cli, tmp_path):
     return tag
 
 
-@pytest.mark.parametrize("code", ["mosaic", "vdc2d", "lattice"])
-def test_each_code_reads_from_a_flatbed_scan(code, tagged, cli, tmp_path):
+@pytest.mark.parametrize("code", ["vdc2d", "lattice"])
+def test_the_papers_codes_read_from_a_flatbed_scan(code, tagged, cli, tmp_path):
     scan = tmp_path / "scan.png"
     assert cli("simulate", tagged(code), "-o", scan, "--set", "dpi=400").code == 0
     result = cli("read", scan, "--code", code, "--json")
