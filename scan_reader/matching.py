@@ -18,9 +18,11 @@ from scan_reader.reading import CellGrid, Reading, Verdict
 SYMMETRIES = 8
 """Quarter turns and mirror images of a layer. Bit 0 reverses i, bit 1 reverses j, bit 2 then swaps them."""
 
-PRESENT_SIGMA = 8.0
-"""A pilot match that shows a tag. The pilot's signs are pseudo-random, so by Hoeffding's inequality an
-untagged piece reaches it in one try with a chance under exp(−8² / 2), about 10⁻¹⁴."""
+PRESENT_BITS = 46.0
+"""Evidence that shows a tag. An untagged piece gives it in one try with a chance under 2⁻⁴⁶, about 10⁻¹⁴."""
+
+_STAKES = np.geomspace(0.2, 10, 8)
+"""How boldly `evidence_bits` bets on a cell of typical strength."""
 
 _CLEAN_MARGIN = 1.25
 """The best of 2^k codewords fits noise at about √(2 k ln 2) sigma. A fit this much better is the true one."""
@@ -83,7 +85,7 @@ class Pilot:
         first = self.codes[0].code
         reading = Reading(Verdict.NOTHING, "orientation" if self.hatch else "width", first.name, sigma)
         cells = np.indices(soft.shape, sparse=True)
-        clean = False
+        guesses: list[tuple[Tile, int]] = []
         for tries in sorted({1, limit}):  # the best guess of every code comes before the long lists
             for candidate in self.codes:
                 code = candidate.code
@@ -95,17 +97,22 @@ class Pilot:
                         grid = CellGrid(soft, tile.chips(*cells, shift=shift), to_scan)
                         return replace(reading, verdict=Verdict.ID, code=code.name, match=match, grid=grid)
                     if rank == 0:
-                        clean |= self._is_clean(soft, shift, code.encode(message), code.k)
+                        guesses.append((code.encode(message), code.k))
         # The other codes' known cells are regular, and plain infill can resemble them.
-        if sigma < PRESENT_SIGMA or not isinstance(first, Mosaic):
+        if not isinstance(first, Mosaic):
             return reading
+        folded = self.known.fold(soft, shift)
+        # The best of 2^k codewords is k bits better than one chosen in advance.
+        fits = [evidence_bits(folded, 2.0 * word.values - 1) - k for word, k in guesses]
+        if max([evidence_bits(folded, self._chips), *fits]) < PRESENT_BITS:
+            return reading
+        clean = any(self._is_clean(folded, word, k) for word, k in guesses)
         grid = CellGrid(soft, self.known.chips(*cells, shift=shift), to_scan)
         return replace(reading, verdict=Verdict.UNREADABLE, other_key=clean, grid=grid)
 
-    def _is_clean(self, soft: Soft, shift: int, word: Tile, message_bits: int) -> bool:
+    def _is_clean(self, folded: Soft, word: Tile, message_bits: int) -> bool:
         data = np.where(self._chips == 0, 2.0 * word.values - 1, 0)
-        chance = np.sqrt(2 * message_bits * np.log(2))
-        return bool(agreement(self.known.fold(soft, shift), data) > _CLEAN_MARGIN * chance)
+        return bool(agreement(folded, data) > _CLEAN_MARGIN * np.sqrt(2 * message_bits * np.log(2)))
 
 
 def pilots(codes: Sequence[IdCode], hatch: bool = False) -> list[Pilot]:
@@ -121,6 +128,20 @@ def agreement(soft: Soft, chips: NDArray) -> float:
     """How well soft cells match chips (±1, or 0 to leave a cell out), in standard deviations of chance."""
     products = soft * chips
     return float(products.sum() / (np.sqrt(np.square(products).sum()) or 1.0))
+
+
+def evidence_bits(soft: Soft, chips: NDArray) -> float:
+    """log₂ of the winnings from betting on each chip's sign as its soft cell advises.
+
+    Against pseudo-random chips every bet is fair, whatever the cells are. So by Markov's inequality cells
+    that have nothing to do with the chips win b bits with a chance of at most 2⁻ᵇ.
+    """
+    products = (soft * chips)[(soft != 0) & (chips != 0)]
+    if not products.size:
+        return 0.0
+    ratios = np.outer(_STAKES, products * np.abs(products).sum() / (products @ products))
+    winnings = (1 - np.logaddexp(0, -ratios) / np.log(2)).sum(axis=1)
+    return float(winnings.max() - np.log2(len(_STAKES)))
 
 
 def better(one: Reading, other: Reading) -> Reading:

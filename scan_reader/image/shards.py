@@ -1,6 +1,6 @@
 """Reads the tagged faces in one image, or in a series of images of one piece."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -11,9 +11,7 @@ from codec.check import Checker, IdCode
 from scan_reader.image.evidence import Evidence, is_final
 from scan_reader.image.search import Search
 from scan_reader.matching import better
-from scan_reader.reading import CellGrid, Reading
-
-Progress = Callable[[str, float], None]
+from scan_reader.reading import CellGrid, Progress, Reading
 
 _STAGE = "looking for hatch"
 _SAME_FACE_SHARE = 0.25

@@ -1,6 +1,6 @@
 """Runs the readers over everything in one scan, under one budget of checks."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,9 +12,8 @@ from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.scene import Piece, layouts, overview
 from scan_reader.pieces.view import View, picture_view, volume_view
 from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
-from scan_reader.reading import Reading, Verdict
+from scan_reader.reading import Progress, Reading, Verdict
 
-Progress = Callable[[str, float], None]
 Codes = Mapping[int, Sequence[IdCode]]
 """By dimension: 3 for the width carrier, 2 for orientation. Either may be empty."""
 

@@ -67,9 +67,12 @@ def next_steps(scan: Volume | Pictures, result: Result | None) -> list[str]:
         return [
             "Ask the printer's owner for the key and pass it with --key-file ('public' is the public key)."
         ]
+    present = result and result.reading.verdict is Verdict.UNREADABLE
+    key = ["The tag may be under a key that was not given: ask the printer's owner."] if present else []
     if isinstance(scan, Volume):
-        return _volume_advice(scan, result)
+        return key + _volume_advice(scan, result)
     return [
+        *key,
         "Scan the face that lay on the print bed, clean and flat, at 600 dpi. It takes about 16 cm².",
         "Most tags are inside the part and show only in a CT scan. If this is a CT slice, give its folder.",
     ]

@@ -1,6 +1,6 @@
 """Tries the likely build axes in turn, and spends more on a pose the better its pilot matches."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +9,13 @@ from numpy.typing import NDArray
 from codec.cells import CELL_HEIGHT_MM
 from codec.check import Checker, IdCode
 from scan_reader.matching import Pilot, better, pilots
-from scan_reader.reading import CellGrid, Reading, Verdict
+from scan_reader.reading import CellGrid, Progress, Reading, Verdict
 from scan_reader.volume.axes import Axis, ranked_axes
 from scan_reader.volume.evidence import Evidence, plain_evidence, section
 from scan_reader.volume.planes import find_planes
 from scan_reader.volume.pose import Pose, fit, search, soft_cells
 from scan_reader.volume.trust import trusted_evidence
 from scan_reader.volume.upright import Volume, coarsen, move
-
-Progress = Callable[[str, float], None]
 
 _THINNEST_MM = 1.6
 """A scan under two cells thick holds no cell whole at a slant."""

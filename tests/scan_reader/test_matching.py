@@ -4,7 +4,7 @@ import pytest
 from codec.catalog import id_code
 from codec.check import Checker
 from codec.tile import Tile
-from scan_reader.matching import Pilot, pilots
+from scan_reader.matching import Pilot, evidence_bits, pilots
 from scan_reader.reading import Verdict
 
 CODES = [id_code("mosaic", 3, bits) for bits in (64, 128)]
@@ -58,3 +58,15 @@ def test_a_tile_of_several_axes_is_matched_at_its_shift():
     sigma, shift = pilot.score(soft[None])
     assert (sigma.argmax(), shift[0, 0]) == (0, 200)
     assert sigma[0, 0] == pytest.approx(pilot.sigma(soft, 200), rel=1e-4)
+
+
+def test_a_small_piece_under_another_key_still_shows_a_tag():
+    reading = read(piece(bytes(8), (5, 5, 9)), [b"other"])
+    assert (reading.verdict, reading.match) == (Verdict.UNREADABLE, None)
+
+
+def test_unrelated_cells_win_b_bits_no_more_often_than_the_bound_says():
+    rng = np.random.default_rng(2)
+    soft = rng.standard_cauchy(12)
+    won = np.array([evidence_bits(soft, rng.choice([-1, 1], 12)) for _ in range(2000)])
+    assert 0 < np.mean(won >= 3) <= 2.0**-3
