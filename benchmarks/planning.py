@@ -38,8 +38,8 @@ def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--corpus", type=Path, help="the folder of real files")
-    parser.add_argument("--pieces", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--pieces", type=int, default=4)
+    parser.add_argument("--first-seed", type=int, default=6000)
     args = parser.parse_args()
     print("| Part | Plan: nine in ten from | Read at that mass | Read at half of it |\n|---|---|---|---|")
     for number, (name, gcode, walls) in enumerate(parts(args.corpus)):

@@ -52,7 +52,7 @@ class Body:
 def map_body(
     start: NDArray[np.float64],
     end: NDArray[np.float64],
-    volume_mm3: NDArray[np.float64],
+    volume_mm3: NDArray[np.floating],
     bead_mm: float,
 ) -> Body:
     """Spread the volume of each line, from `start` to `end` (n, 3), over the cells that it crosses."""

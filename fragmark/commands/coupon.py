@@ -11,7 +11,7 @@ from fragmark.commands.read import voxel_sizes
 from fragmark.coupon import design
 from fragmark.coupon.banding import write_bands
 from fragmark.coupon.block import Machine, block_gcode
-from fragmark.coupon.measuring import GOOD_SNR, best_band, measure_coupon
+from fragmark.coupon.measuring import CLEAR_BITS, best_band, measure_coupon
 from fragmark.reading import scan_hints
 from fragmark.settings import load_settings
 from fragmark.terminal import Outcome, progress_bar
@@ -141,15 +141,17 @@ def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
     with progress_bar() as progress:
         results = measure_coupon(scan, scan_hints(voxel_mm, None, None), progress)
     best = best_band(results)
-    lines = ["Band  Chip  Solid flow  Signal/noise  Solid piece needed"]
+    lines = ["Band  Chip  Solid flow  Bits a cell  Solid piece needed"]
     bands = []
     for number, result in enumerate(results, 1):
         chip, tone, solid_flow, _ = result.band
         needed = f"{result.piece_cm3:.1f} cm³" if result.piece_cm3 else "no signal"
-        row = f"{number:4}  {chip:4.2f}  {solid_flow:10.2f}  {result.snr:12.2f}  {needed:18}"
+        row = f"{number:4}  {chip:4.2f}  {solid_flow:10.2f}  {result.bits:11.2f}  {needed:18}"
         lines.append(f"{row}  {result.profile or ''}".rstrip())
         settings = {"band": number, "chip": chip, "tone": tone, "solid_flow": solid_flow}
-        bands.append(settings | {"snr": result.snr, "piece_cm3": result.piece_cm3, "profile": result.profile})
+        bands.append(
+            settings | {"bits": result.bits, "piece_cm3": result.piece_cm3, "profile": result.profile}
+        )
     facts = {"id": design.COUPON_ID.hex(), "bands": bands, "band": None, "profile": None, "toml": None}
     if best is None:
         lines.append(
@@ -158,8 +160,8 @@ def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
         return Outcome(facts, "\n".join(lines), DecodeError.exit_code)
     number, (chip, tone, solid_flow, _) = results.index(best) + 1, best.band
     toml = f"version = {PROFILE_VERSION}\n[width]\nchip = {chip}\ntone = {tone}\nsolid_flow = {solid_flow}\n"
-    if best.snr < GOOD_SNR:
-        lines.append(f"No band is clear (signal/noise {GOOD_SNR:g} or more); band {number} comes nearest.")
+    if best.bits < CLEAR_BITS:
+        lines.append(f"No band is clear ({CLEAR_BITS:g} bits a cell or more); band {number} comes nearest.")
     if best.profile:
         lines.append(f"Use the profile '{best.profile}' (band {number}).")
     else:

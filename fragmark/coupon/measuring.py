@@ -13,7 +13,7 @@ from codec.check import Checker
 from codec.errors import DecodeError, InputError
 from fragmark.coupon import design
 from fragmark.keys import PUBLIC
-from fragmark.planning.estimate import READABLE_BITS, bits_at
+from fragmark.planning.estimate import READABLE_BITS
 from fragmark.planning.plastic import CELL_MM
 from fragmark.terminal import Progress
 from profiles import load_profile, profile_names
@@ -26,11 +26,13 @@ from scan_reader.pieces.windows import MAX_VOXELS, Window, cut_out, working_voxe
 from scan_reader.reading import CellGrid
 from scan_reader.volume import read_volume
 
-GOOD_SNR = 4.0
-"""A band is clear if about 2 % of its cells are wrong at most. That leaves room for the flow to drift."""
+CLEAR_BITS = 0.9
+"""In a clear band, about 2 % of the cells are wrong at most. That leaves room for the flow to drift."""
 
-FAINTEST_CM3 = 8.0
-"""Beyond this, a band's 200 cells cannot tell its signal from none."""
+FAINTEST_BITS = 0.08
+"""Below this, a band's 200 cells cannot tell its signal from none."""
+
+SCALES = np.geomspace(0.1, 30, 40)
 
 WALL_ZONE_MM = 3.0
 """Walls, and the turns of the infill beside them, are not typical of solid plastic."""
@@ -46,11 +48,17 @@ WHOLE = "scan the whole coupon, unbroken and alone, and check the voxel size"
 
 @dataclass(frozen=True)
 class BandResult:
-    """`piece_cm3` is the solid piece that would read with these settings; None if there is no signal."""
+    """`bits` is for each cell, from 0 to 1."""
 
     band: design.Band
-    snr: float
-    piece_cm3: float | None
+    bits: float
+
+    @property
+    def piece_cm3(self) -> float | None:
+        """The solid piece that would read with these settings; None if there is no signal."""
+        if self.bits < FAINTEST_BITS:
+            return None
+        return round(float(READABLE_BITS / self.bits * CELL_MM.prod() / 1000), 1)
 
     @property
     def profile(self) -> str | None:
@@ -65,9 +73,9 @@ class BandResult:
 
 def best_band(results: list[BandResult]) -> BandResult | None:
     """Of the bands that are clear, the one that changes a print least; otherwise the clearest."""
-    if good := [result for result in results if result.snr >= GOOD_SNR]:
+    if good := [result for result in results if result.bits >= CLEAR_BITS]:
         return min(good, key=lambda result: result.band.rank)
-    return max((result for result in results if result.piece_cm3), key=lambda r: r.snr, default=None)
+    return max((result for result in results if result.piece_cm3), key=lambda r: r.bits, default=None)
 
 
 def measure_coupon(path: Path, hints: Hints, progress: Progress) -> list[BandResult]:
@@ -123,8 +131,12 @@ def _bands(grid: CellGrid, middle: NDArray[np.float64]) -> list[BandResult]:
     results = []
     for number, band in enumerate(design.BANDS):
         planes = design.planes_of(number)[1:]  # the first still has the gaps of the band below to fill
-        values = agreement[:, :, bottom + planes.start : bottom + planes.stop].astype(float)
-        snr = max(values.mean(), 0) ** 2 / values.var() if values.any() else 0.0
-        cm3 = float(READABLE_BITS * CELL_MM.prod() / 1000 / bits_at(np.array(snr))) if snr else np.inf
-        results.append(BandResult(band, round(float(snr), 2), round(cm3, 1) if cm3 <= FAINTEST_CM3 else None))
+        values = agreement[:, :, bottom + planes.start : bottom + planes.stop]
+        results.append(BandResult(band, round(_bits(values.ravel()), 2)))
     return results
+
+
+def _bits(agreement: NDArray[np.floating]) -> float:
+    """What a decoder gains from a cell, 0 to 1: mutual information, at the best scale of the evidence."""
+    ratios = np.outer(SCALES, agreement / (np.abs(agreement).mean() or 1.0))
+    return max(float(1 - np.logaddexp(0, -ratios).mean(axis=1).min() / np.log(2)), 0.0)

@@ -34,7 +34,7 @@ BITS_PER_SNR = 0.65
 READABLE_BITS = 200.0
 """A piece with this many reads. Beyond the message's 112, they pay for the pilot and the search."""
 
-NEEDED_BITS = 1.75 * READABLE_BITS
+NEEDED_BITS = 1.25 * READABLE_BITS
 """With room for the error of the estimate."""
 
 PLACES = 200
@@ -56,11 +56,7 @@ def cell_bits(plastic: Plastic, width: Width, walls: str) -> NDArray[np.float64]
     signal[:, Kind.SOLID_INFILL] *= np.exp(-surplus * INFILL_CROWDING * wall / solid)
 
     steps = sum(np.abs(plastic.beside(total, (0, 0, k)) - total) for k in (-1, 1))
-    return bits_at((width.chip * signal.sum(axis=1)) ** 2 / (total + STEP_NOISE * steps + _TRACE_MM3))
-
-
-def bits_at(snr: NDArray[np.float64]) -> NDArray[np.float64]:
-    """What a cell holds, given the ratio of its signal's power to its noise's."""
+    snr = (width.chip * signal.sum(axis=1)) ** 2 / (total + STEP_NOISE * steps + _TRACE_MM3)
     return 1 - np.exp(-BITS_PER_SNR * snr)
 
 

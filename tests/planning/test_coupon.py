@@ -49,7 +49,7 @@ def test_each_band_has_its_own_strength_and_flow(coupon):
 
 
 def test_the_shipped_profiles_each_have_a_band():
-    assert {BandResult(band, 0, None).profile for band in design.BANDS} == {None, "default", "dense"}
+    assert {BandResult(band, 0).profile for band in design.BANDS} == {None, "default", "dense"}
 
 
 def test_the_print_is_tame(cli, tmp_path):
@@ -122,17 +122,15 @@ def test_an_unsafe_or_muddled_call_writes_nothing(cli, tmp_path, options, messag
 
 
 def test_the_mildest_clear_band_is_chosen():
-    def chosen(*snrs):
-        results = [
-            BandResult(band, snr, snr and 1 / snr) for band, snr in zip(design.BANDS, snrs, strict=True)
-        ]
+    def chosen(*bits):
+        results = list(map(BandResult, design.BANDS, bits))
         best = best_band(results)
         return best and results.index(best)
 
-    assert chosen(20, 10, 10, 12, 8, 5) == 4
-    assert chosen(20, 10, 3, 0, 0, 0) == 1
-    assert chosen(1, 2, 0, 0, 0, 0) == 1
-    assert chosen(0, 0, 0, 0, 0, 0) is None
+    assert chosen(1, 1, 1, 1, 0.95, 0.9) == 4
+    assert chosen(1, 1, 0.7, 0, 0, 0) == 1
+    assert chosen(0.3, 0.5, 0, 0, 0, 0) == 1
+    assert chosen(0.03, 0, 0, 0, 0, 0) is None
 
 
 @pytest.mark.parametrize(("flow", "seed"), [(0.97, 1), (1.05, 2)])
@@ -146,7 +144,7 @@ def test_the_scan_says_which_profile_suits_the_printer(cli, tmp_path, coupon, fl
         assert facts["profile"] == "default" and advised == load_profile().width
     else:
         assert advised.solid_flow * flow < 1
-        assert facts["bands"][4]["snr"] < 0.2 * facts["bands"][1]["snr"]
+        assert facts["bands"][4]["bits"] < 0.2 * facts["bands"][1]["bits"]
 
 
 def test_a_fragment_is_not_taken_for_the_coupon(cli, tmp_path, coupon):
