@@ -27,6 +27,7 @@ from slicer_plugin.totals import Totals
 CARRIERS = ("width", "orientation", "both")
 _SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
 _MOSTLY_OUTER = 3.0  # times the plastic that carries
+_MOSTLY_SOLID = 0.6  # of the plastic that carries
 _MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
 
 
@@ -118,7 +119,7 @@ class _WidthPass:
         tile_of = cache(lambda label: request.tile_for(self.labels[label] if label >= 0 else None, 3))
         self.carrier = WidthCarrier(profile.width, printer, request.walls, request.per_object, tile_of)
         self.capacity = Capacity(request.code, request.id_bits, tile_of)
-        self.carrying_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
+        self.carrying_mm3 = self.solid_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
         self.printed_labels: set[int] = set()
 
     def run(self, block: Block) -> tuple[bytes, Moves]:
@@ -127,6 +128,7 @@ class _WidthPass:
         tagged = _as_tagged(moves, written)
         self.capacity.add(written, tagged)
         self.carrying_mm3 += written.pieces.volume_mm3.sum()
+        self.solid_mm3 += float(written.pieces.volume_mm3 @ (written.pieces.feature == Feature.SOLID_INFILL))
         self.surplus_mm3 += written.surplus_mm3
         outer = moves.printing & (moves.feature == Feature.OUTER_WALL)
         self.outer_mm3 += float(moves.volume_mm3 @ outer)
@@ -169,6 +171,15 @@ class _WidthPass:
         warnings = [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
         if spared_mm3 > _MOSTLY_OUTER * self.carrying_mm3:
             warnings.append("the part is mostly outer wall, so many pieces will hold no tag: try --walls all")
+        if (
+            spared_mm3
+            and self.carrier.width.solid_flow == 1
+            and self.solid_mm3 > _MOSTLY_SOLID * self.carrying_mm3
+        ):
+            warnings.append(
+                "most of the tag is in solid infill, where surplus plastic can hide it: "
+                "see 'fragmark plan', or try --walls all or --profile dense"
+            )
         return warnings
 
 

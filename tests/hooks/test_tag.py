@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 import fragmark
+import sample_models
 from fragmark import registry
 
 ID = "00c0ffee12345678"
@@ -129,3 +130,12 @@ def test_tagging_imports_no_heavy_library(part):
     code = "import sys, fragmark.cli; assert fragmark.cli.main(sys.argv[1:]) == 0; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, "tag", part], text=True).split()
     assert not {"scipy", "shapely", "numba", "trimesh", "matplotlib", "tqdm", "heatshrink2"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("sample", "profile", "warned"),
+    [("cube", "default", True), ("cube", "dense", False), ("block", "default", False)],
+)
+def test_a_tag_that_lies_mostly_in_solid_infill_gets_a_warning(tmp_path, sample, profile, warned):
+    result = fragmark.tag(sample_models.gcode_path(sample, "cura"), tmp_path / "a.gcode", profile=profile)
+    assert any("solid infill" in warning for warning in result.warnings) == warned
