@@ -1,0 +1,40 @@
+"""What release 1.0 stored and offered must keep working. Add to these files; never change them."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fragmark
+import sample_models
+
+ARGUMENTS = {
+    "tag": "source output tag_id key_file profile carrier code walls id_bits per_object too_small register "
+    "printer fields progress",
+    "verify": "tagged original key_files walls profile progress",
+    "simulate": "gcode output kind fragment_cm3 fragment_g fragment_cm2 layer seed effects plate progress",
+    "read": "scan voxel_mm dpi key_files code shape dtype layers progress",
+}
+
+
+@pytest.fixture
+def old_home(home):
+    shutil.copytree(Path(__file__).parent / "golden" / "home", home, dirs_exist_ok=True)
+
+
+def test_an_old_registry_opens_and_takes_new_tags_with_the_old_key_and_settings(old_home, cli, tmp_path):
+    new = fragmark.tag(sample_models.gcode_path("cube"), tmp_path / "new.gcode")
+    entries = {entry["id"]: entry for entry in cli("lookup", "--all", "--json").facts["entries"]}
+    old = entries["e9f7e8e0467f1c5c"]
+    assert (old["time"], old["source"]) == ("2026-12-20T04:28:22Z", "jobs/part.gcode")
+    assert old["fields"] == {"site": "north hall", "order": "1042"}
+    assert old["key_fingerprint"] == entries[new.id]["key_fingerprint"] == "0d62d1ea"
+    assert (new.profile, entries[new.id]["fields"]) == ("mine", {"site": "north hall"})
+    assert "walls=all" in entries[new.id]["options"]
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_the_public_functions_keep_their_arguments(name):
+    released = ARGUMENTS[name].split()
+    assert list(inspect.signature(getattr(fragmark, name)).parameters)[: len(released)] == released
