@@ -15,12 +15,11 @@ import numpy as np
 import fragmark
 import sample_models
 from codec.catalog import PRINTABLE, id_code
-from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from codec.cells import CELL_MM
 from codec.check import PUBLIC_KEY, Checker, IdCode
 
 FIRST_SEED = 5000
 ID_BITS = 64
-CELL_MM = np.array([CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM])
 NOISES = {"clean": 0.0, "3 % wrong": 0.53}
 """The standard deviation added to cells of ±1, by the share of signs that it turns."""
 

@@ -9,6 +9,9 @@ CELL_PITCH_MM = 2.0
 CELL_HEIGHT_MM = 0.8
 """Cell (i, j, k) spans z from 0.8 k to 0.8 (k + 1), whatever the layer height."""
 
+CELL_MM = np.array([CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM])
+"""A cell's size along x, y and z."""
+
 
 def half_sign(z_low_mm: ArrayLike, z_high_mm: ArrayLike) -> NDArray[np.floating]:
     """The mean of s between two heights, where s is +1 in a cell's lower half and −1 in its upper half."""

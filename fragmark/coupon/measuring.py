@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from codec.cells import CELL_PITCH_MM
+from codec.cells import CELL_MM, CELL_PITCH_MM
 from codec.check import Checker
 from codec.errors import DecodeError, InputError
 from fragmark.coupon import design
 from fragmark.keys import PUBLIC
 from fragmark.planning.estimate import READABLE_BITS
-from fragmark.planning.plastic import CELL_MM
 from fragmark.terminal import Progress
 from profiles import load_profile, profile_names
 from scan_reader.formats import Hints, open_scan

@@ -11,9 +11,9 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import NullLocator, PercentFormatter
 from scipy import ndimage
 
+from codec.cells import CELL_MM
 from fragmark.planning.estimate import NEEDED_BITS
 from fragmark.planning.plan import MOST, Plan
-from fragmark.planning.plastic import CELL_MM
 
 VIEWS = {"From above": (0, 1), "From the front": (0, 2), "From the side": (1, 2)}
 SCALE_G = (0.5, 1, 2, 4, 8, 16)

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, spatial
 
-from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from codec.cells import CELL_MM
 from print_sim.ct import PLASTIC_G_PER_MM3
 
-CELL_MM = np.array([CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM])
 SAMPLE_MM = 0.5
 """Paths and regions are counted into cells at points this far apart."""
 

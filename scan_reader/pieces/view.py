@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from codec.cells import CELL_MM
 from scan_reader.formats.scan import Plane
 from scan_reader.pieces.masks import bounding_box
 from scan_reader.pieces.resample import Block
 from scan_reader.reading import CellGrid
 
-CELL_MM = np.array([CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM])
 SECTION_PIXEL_MM = 0.07
 MAX_SECTION_SIDE = 1000
 BODY_SIDE = 200

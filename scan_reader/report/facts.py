@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from codec.cells import CELL_MM
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.formats.text import MM_PER_INCH
 from scan_reader.pieces.masks import bounding_box
 from scan_reader.pieces.scene import Piece
-from scan_reader.pieces.view import CELL_MM, View
+from scan_reader.pieces.view import View
 
 
 def rounded(values: Any, digits: int) -> Any:

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from codec.cells import CELL_HEIGHT_MM, CELL_MM, CELL_PITCH_MM
 from codec.interface import Soft
 from scan_reader.matching import Pilot, agreement
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.upright import Volume, move, sample
 
-_CELL_MM = np.array([CELL_PITCH_MM, CELL_PITCH_MM, CELL_HEIGHT_MM])
 _BINS = 3
 """Offsets tried along each side of a cell."""
 
@@ -96,7 +95,7 @@ def search(evidence: Evidence, to_evidence: NDArray, pilot: Pilot, count: int) -
         low = np.floor(bins.min(axis=0)) - _BINS
         upright = _bin(bins - low, plane - plane.min(), values, _BINS)
         corner = move([*low * CELL_PITCH_MM / _BINS, (plane.min() - 0.5) * CELL_HEIGHT_MM])
-        to_grid = to_evidence @ move([*centre, 0]) @ turn @ corner @ np.diag([*_CELL_MM, 1])
+        to_grid = to_evidence @ move([*centre, 0]) @ turn @ corner @ np.diag([*CELL_MM, 1])
         flip = move([0, 0, upright.shape[3]]) @ np.diag([1, 1, -1, 1])
         for grids, way_up in ((upright, np.eye(4)), (-upright[..., ::-1], flip)):
             sigma, shift = pilot.score(grids)
@@ -119,13 +118,13 @@ def fit(evidence: Evidence, pose: Pose, chips: NDArray[np.int8]) -> Pose:
     known = chips != 0
     weights = np.abs(values)
     centre = np.average(pose.cells + 0.5, axis=0, weights=weights)
-    spread = np.sqrt(np.average(np.square((pose.cells + 0.5 - centre) * _CELL_MM), axis=0, weights=weights))
+    spread = np.sqrt(np.average(np.square((pose.cells + 0.5 - centre) * CELL_MM), axis=0, weights=weights))
     x, y, z = spread + CELL_HEIGHT_MM
     # For a calibrated half log-likelihood ratio h, the mean of h × chip equals that of h × tanh(h).
     right = (values * chips).sum() / (weights[known].sum() or 1.0)
     scale = np.arctanh(np.clip(right, 0.3, 0.9)) * weights.sum() / (weights @ weights)
 
-    to_mm = np.diag([*_CELL_MM, 1]) @ move(-centre)
+    to_mm = np.diag([*CELL_MM, 1]) @ move(-centre)
     from_mm = pose.to_evidence @ np.linalg.inv(to_mm)
 
     def matrix(by: NDArray) -> NDArray:
