@@ -6,13 +6,17 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import FixedLocator, NullLocator
 from scipy.stats import binomtest
 
 from benchmarks.rate_cases import Case
 
 Curves = dict[str, list[tuple[float, Counter[str]]]]
 
+MARKERS = "ox^+sDv"
+"""Hollow and unlike, so that curves which coincide can be told apart."""
+
+TICKS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3, 4)
 STRAIN_NAMES = {
     "noise": "noise ÷ plastic's grey value",
     "melt_lag_s": "melt lag, s",
@@ -27,9 +31,10 @@ def interval(count: Counter[str]) -> tuple[float, float]:
 
 
 def _plot(axes: Axes, curves: Curves, label: str) -> None:
-    for name, points in curves.items():
+    for (name, points), marker in zip(curves.items(), MARKERS, strict=False):
         places, counts = zip(*points, strict=True)
-        (line,) = axes.plot(places, [100 * c["read"] / c.total() for c in counts], "o-", ms=4, label=name)
+        shares = [100 * count["read"] / count.total() for count in counts]
+        (line,) = axes.plot(places, shares, marker=marker, fillstyle="none", ms=7, lw=1.2, label=name)
         low, high = 100 * np.transpose([interval(count) for count in counts])
         axes.fill_between(places, low, high, color=line.get_color(), alpha=0.1, lw=0)
     axes.set(xlabel=label, ylabel="pieces read, %", ylim=(-3, 103))
@@ -50,8 +55,10 @@ def draw_sizes(rows: list[tuple[Case, float]], counts: list[Counter[str]], path:
     figure, grid = _figure("Read rate against piece size", 8.5)
     for axes, ((group, unit), curves) in zip(grid, panels.items(), strict=False):
         _plot(axes, curves, f"piece, {unit}")
-        axes.set(title=group, xscale="log", xticks=sorted({x for curve in curves.values() for x, _ in curve}))
-        axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+        axes.set(title=group, xscale="log")
+        axes.xaxis.set(
+            major_locator=FixedLocator(TICKS), major_formatter="{x:g}", minor_locator=NullLocator()
+        )
         axes.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
     figure.savefig(path, dpi=85)
 
