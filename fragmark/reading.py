@@ -23,7 +23,7 @@ from scan_reader.formats import Hints, open_scan, open_series
 from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.formats.stream import CHUNK_BYTES
-from scan_reader.pieces.search import Codes, Result, rank, search
+from scan_reader.pieces.search import Codes, Result, search
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
 from scan_reader.report import facts, wording
@@ -198,7 +198,7 @@ def read(
     codes = codes_named(name, isinstance(opened, Pictures))
     found = search(opened, codes, [key.secret for key in keys], step)
     pieces = tuple(_piece_finding(opened, result, keys) for result in found.results)
-    ranks = [rank(result.reading) for result in found.results]
+    ranks = [result.reading.rank for result in found.results]
     best = pieces[ranks.index(max(ranks))] if pieces else None
     verdict = best.verdict if best else Verdict.NOTHING.value
     if verdict == Verdict.NOTHING and isinstance(opened, Volume):

@@ -146,9 +146,7 @@ def evidence_bits(soft: Soft, chips: NDArray) -> float:
 
 def better(one: Reading, other: Reading) -> Reading:
     """The reading that says more; the first of two equals."""
-    return max(
-        one, other, key=lambda r: (r.match is not None, r.grid is not None, r.other_key, r.pilot_sigma)
-    )
+    return max(one, other, key=lambda r: (r.rank, r.pilot_sigma))
 
 
 @lru_cache(maxsize=32)

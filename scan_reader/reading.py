@@ -49,3 +49,13 @@ class Reading:
     match: Match | None = None
     other_key: bool = False
     grid: CellGrid | None = None
+
+    @property
+    def rank(self) -> tuple[bool, bool, bool]:
+        """Orders readings by how much they found."""
+        return self.verdict is Verdict.ID, self.other_key, self.verdict is Verdict.UNREADABLE
+
+    @property
+    def is_final(self) -> bool:
+        """Whether another look at the same piece could tell no more."""
+        return self.verdict is Verdict.ID or self.other_key

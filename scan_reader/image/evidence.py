@@ -62,7 +62,7 @@ class Evidence:
             self._best[key] = max(self._best.get(key, sighting), sighting, key=lambda s: s.sigma)
             if sighting.sigma >= _MIN_DECODED_SIGMA and not reading.match:
                 reading = better(reading, self._decode(sighting, _LIST_LENGTH if fresh else 1))
-        if fresh and not is_final(reading):
+        if fresh and not reading.is_final:
             self._failed_sigma[source] = sightings[0].sigma
         return reading
 
@@ -111,8 +111,3 @@ class Evidence:
         return replace(
             reading, pilot_sigma=sighting.sigma, grid=CellGrid(sighting.soft, chips, sighting.to_scan)
         )
-
-
-def is_final(reading: Reading) -> bool:
-    """Whether another look at the same face could tell no more."""
-    return reading.match is not None or reading.other_key

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
 from codec.check import Checker, IdCode
 from scan_reader.image.cells import cell_grids
-from scan_reader.image.evidence import Evidence, is_final
+from scan_reader.image.evidence import Evidence
 from scan_reader.image.slices import hatched_slices
 from scan_reader.matching import better
 from scan_reader.reading import Progress, Reading
@@ -39,7 +39,7 @@ def read_layers(
         for source, cut in enumerate(hatched_slices(density, voxel_mm, axis)):
             for cells in cell_grids(cut.face()):
                 best = better(best, evidence.read(cells, source, cut.to_scan))
-                if is_final(best):
+                if best.is_final:
                     return _with_height(best)
         if pooled := evidence.pooled():
             return _with_height(pooled[1])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from codec.check import Checker, IdCode
-from scan_reader.image.evidence import Evidence, is_final
+from scan_reader.image.evidence import Evidence
 from scan_reader.image.search import Search
 from scan_reader.matching import better
 from scan_reader.reading import CellGrid, Progress, Reading
@@ -82,7 +82,7 @@ def _readings(
 ) -> Iterator[Reading]:
     for cells in search.grids(lambda share: progress and progress(_STAGE, share)):
         reading = evidence.read(cells, source)
-        if is_final(reading):
+        if reading.is_final:
             search.claim()
         yield reading
 

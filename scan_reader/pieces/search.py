@@ -12,7 +12,7 @@ from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.scene import Piece, layouts, overview
 from scan_reader.pieces.view import View, picture_view, volume_view
 from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
-from scan_reader.reading import Progress, Reading, Verdict
+from scan_reader.reading import Progress, Reading
 
 Codes = Mapping[int, Sequence[IdCode]]
 """By dimension: 3 for the width carrier, 2 for orientation. Either may be empty."""
@@ -54,15 +54,6 @@ class Search:
     false_match_bound: float
 
 
-def rank(reading: Reading) -> tuple[bool, bool, bool]:
-    """Orders readings by how much they found."""
-    return reading.verdict is Verdict.ID, reading.other_key, reading.verdict is Verdict.UNREADABLE
-
-
-def _settled(reading: Reading) -> bool:
-    return reading.verdict is Verdict.ID or reading.other_key
-
-
 def _attempts(
     volume: Volume, piece: Piece, codes: Codes, checker: Checker, progress: Progress
 ) -> Iterator[Result]:
@@ -84,8 +75,8 @@ def _attempts(
 
 def _best(attempts: Iterator[Result]) -> Result:
     best = next(attempts)
-    while not _settled(best.reading) and (result := next(attempts, None)):
-        if rank(result.reading) > rank(best.reading):
+    while not best.reading.is_final and (result := next(attempts, None)):
+        if result.reading.rank > best.reading.rank:
             best = result
     return best
 
@@ -110,9 +101,9 @@ def _search_volume(
 
             results.append(_best(_attempts(volume, piece, codes, checker, step)))
         tried.append((tuple(results), notes))
-        if any(_settled(result.reading) for result in results):
+        if any(result.reading.is_final for result in results):
             break
-    return max(tried, key=lambda each: max(rank(result.reading) for result in each[0]))
+    return max(tried, key=lambda each: max(result.reading.rank for result in each[0]))
 
 
 def _search_pictures(

@@ -116,6 +116,6 @@ def read_volume(
     density = np.ascontiguousarray(density, dtype=np.float32)
     for lead in leads(density, voxel_mm, pilots(codes), progress or (lambda *_: None)):
         best = better(best, lead.read(checker))
-        if best.match or best.other_key:
+        if best.is_final:
             break
     return best
