@@ -14,7 +14,7 @@ from scan_reader.image.slices import hatched_slices
 from scan_reader.matching import better
 from scan_reader.reading import Progress, Reading
 from scan_reader.volume.faces import face_axes
-from scan_reader.volume.upright import Volume, coarsen
+from scan_reader.volume.upright import Volume, coarsen, distinct
 
 _AXES_TRIED = 3
 _SAME_AXIS = np.cos(np.radians(3))
@@ -48,11 +48,7 @@ def read_layers(
 
 def _skin_normals(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
     """A layer with room for a tag is wide and solid, so it is one of the piece's largest flat faces."""
-    normals: list[NDArray[np.floating]] = []
-    for normal in face_axes(coarsen(density, voxel_mm)[0])[1]:
-        if all(abs(normal @ other) < _SAME_AXIS for other in normals):
-            normals.append(normal)
-    return normals[:_AXES_TRIED]
+    return distinct(face_axes(coarsen(density, voxel_mm)[0])[1], _SAME_AXIS)[:_AXES_TRIED]
 
 
 def _with_height(reading: Reading) -> Reading:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scan_reader.volume.faces import face_axes
 from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
-from scan_reader.volume.upright import Volume
+from scan_reader.volume.upright import Volume, distinct
 
 _SAME_AXIS = np.cos(np.radians(2.2))
 _PER_CUE = 10
@@ -32,11 +32,7 @@ class Axis:
 
 def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degrees: float) -> None:
     """Add one cue's suggestions, best first. A direction that is there already gains support."""
-    distinct: list[NDArray] = []
-    for direction in suggested:
-        if len(distinct) < _PER_CUE and all(abs(direction @ other) < _SAME_AXIS for other in distinct):
-            distinct.append(direction)
-    for rank, direction in enumerate(distinct, 1):
+    for rank, direction in enumerate(distinct(suggested, _SAME_AXIS)[:_PER_CUE], 1):
         new = Axis(direction, float(np.radians(error_degrees)), weight / rank)
         twin = next((axis for axis in axes if abs(direction @ axis.direction) > _SAME_AXIS), None)
         if twin is None:

@@ -39,6 +39,15 @@ def directions(count: int) -> NDArray[np.floating]:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
 
 
+def distinct(axes: list[NDArray], same_cosine: float) -> list[NDArray]:
+    """The unit vectors in order, less those that lie along an earlier one, either way."""
+    kept: list[NDArray] = []
+    for axis in axes:
+        if all(abs(axis @ other) < same_cosine for other in kept):
+            kept.append(axis)
+    return kept
+
+
 def move(offset: NDArray | list[float]) -> NDArray[np.floating]:
     """The (4, 4) matrix of a translation."""
     matrix = np.eye(4)
