@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from codec.errors import FragmarkError, InputError, TooSmallError, UsageError
 
 if TYPE_CHECKING:
-    from fragmark.reading import Finding, read
-    from fragmark.simulating import Simulation, simulate
-    from fragmark.tagging import TagResult, tag
-    from fragmark.verifying import Verification, verify
+    from fragmark.api.read import Finding, read
+    from fragmark.api.simulate import Simulation, simulate
+    from fragmark.api.tag import TagResult, tag
+    from fragmark.api.verify import Verification, verify
 
 __version__ = "1.0.0"
 
@@ -33,15 +33,15 @@ __all__ = [
 
 # Loaded on first use: tagging runs at every export and must not wait for the reader's libraries.
 _MODULES = {
-    "reading": ("Finding", "read"),
-    "simulating": ("Simulation", "simulate"),
-    "tagging": ("TagResult", "tag"),
-    "verifying": ("Verification", "verify"),
+    "read": ("Finding", "read"),
+    "simulate": ("Simulation", "simulate"),
+    "tag": ("TagResult", "tag"),
+    "verify": ("Verification", "verify"),
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(import_module(f"fragmark.{module}"), name)
+            return getattr(import_module(f"fragmark.api.{module}"), name)
     raise AttributeError(f"module 'fragmark' has no attribute {name!r}")

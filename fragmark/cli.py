@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from codec.errors import FragmarkError, InputError, UsageError
 from fragmark import __version__
-from fragmark.terminal import Outcome
+from fragmark.commands.common.terminal import Outcome
 
 COMMANDS = {
     "tag": "write an ID into one G-code file",

@@ -17,10 +17,10 @@ from typing import Any
 from codec.errors import FragmarkError, InputError, TooSmallError
 from fragmark import __version__
 from fragmark.cli import EXIT_CODES, Parser, explain, print_outcome
-from fragmark.home import HOME_VARIABLE, log_path
-from fragmark.options import add_one_file_options, tag_options
-from fragmark.startup import quick_imports
-from fragmark.terminal import Outcome
+from fragmark.commands.common.options import add_one_file_options, tag_options
+from fragmark.commands.common.startup import quick_imports
+from fragmark.commands.common.terminal import Outcome
+from fragmark.store.home import HOME_VARIABLE, log_path
 
 MAX_LOG_BYTES = 1 << 20  # then it becomes hook.log.old: about 3,000 exports each
 PRINTER_VARIABLES = (
@@ -73,8 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> Outcome:
     with quick_imports():
-        from fragmark.recipe import make_recipe
-        from fragmark.tagging import AlreadyTaggedError, summary, tag_file
+        from fragmark.api.recipe import make_recipe
+        from fragmark.api.tag import AlreadyTaggedError, summary, tag_file
 
     known_as = args.name or os.environ.get("SLIC3R_PP_OUTPUT_NAME")
     options = tag_options(args)
@@ -94,7 +94,7 @@ def _run(args: argparse.Namespace) -> Outcome:
 
 
 def _registered_id(path: str) -> str | None:
-    from fragmark import registry
+    from fragmark.store import registry
 
     return next((entry.id for entry in registry.search(output_sha256=registry.file_sha256(Path(path)))), None)
 

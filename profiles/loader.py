@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 from codec.errors import InputError, UsageError
+from codec.text import read_toml
 from profiles.schema import RULES, Printer, Profile, Width, validate
-from profiles.text import read_toml
 
 DEFAULT_PROFILE = "default"
 GENERIC_PRINTER = "marlin"

@@ -1,6 +1,7 @@
 """Our own small models, and G-code sliced from them, so that the demo and the tests need no slicer.
 
-`python -m sample_models.make` draws the models and `python -m benchmarks.slicing --samples` slices them.
+`python -m sample_models.make` draws the models, and
+`python -m benchmarks.support.slicing --samples` slices them.
 """
 
 import gzip

@@ -1,6 +1,5 @@
 """What a reader hands back for one piece, whichever carrier it looked for."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -8,9 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.check import Match
-
-Progress = Callable[[str, float], None]
-"""Called with the name of the current stage and the share of that stage that is done, 0 to 1."""
 
 
 class Verdict(StrEnum):

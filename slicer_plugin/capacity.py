@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from codec.carriers import Carrier
 from codec.catalog import DEFAULT_CODE, id_code
 from codec.check import CHECK_BITS
 from codec.tile import Tile
@@ -52,5 +53,5 @@ class Capacity:
     def is_readable(self, label: int) -> bool:
         if label in self._ample or label not in self._evidence:
             return label in self._ample
-        code, tile = id_code(self._code, 3, self._id_bits), self._tile_of(label)
+        code, tile = id_code(self._code, Carrier.WIDTH, self._id_bits), self._tile_of(label)
         return self._evidence[label].cells().spell(code, tile)

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from codec.carriers import CARRIER_CHOICES, Carrier
 from codec.catalog import DEFAULT_CODE, id_code
 from codec.errors import InputError, TooSmallError, UsageError
 from codec.tile import Tile
@@ -24,7 +25,6 @@ from slicer_plugin.gcode.survey import survey
 from slicer_plugin.gcode.writer import replace_moves
 from slicer_plugin.totals import Totals
 
-CARRIERS = ("width", "orientation", "both")
 _SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
 _MOSTLY_OUTER = 3.0  # times the plastic that carries
 _MOSTLY_SOLID = 0.6  # of the plastic that carries
@@ -33,13 +33,13 @@ _MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
 
 @dataclass(frozen=True)
 class TagRequest:
-    """`tile_for(label, dims)` is asked once for each object that gets a tag; without `per_object`, for None.
+    """`tile_for(label, carrier)` is asked once for each tagged object; without `per_object`, for None.
 
     code, id_bits : what those tiles hold
     profile : None for the default, whose printer is chosen from the file's header
     """
 
-    tile_for: Callable[[str | None, int], Tile]
+    tile_for: Callable[[str | None, Carrier], Tile]
     code: str = DEFAULT_CODE
     id_bits: int = 64
     profile: Profile | None = None
@@ -116,7 +116,9 @@ class _WidthPass:
     def __init__(self, request: TagRequest, profile: Profile, printer: Printer) -> None:
         self.request = request
         self.labels: list[str] = []
-        tile_of = cache(lambda label: request.tile_for(self.labels[label] if label >= 0 else None, 3))
+        tile_of = cache(
+            lambda label: request.tile_for(self.labels[label] if label >= 0 else None, Carrier.WIDTH)
+        )
         self.carrier = WidthCarrier(profile.width, printer, request.walls, request.per_object, tile_of)
         self.capacity = Capacity(request.code, request.id_bits, tile_of)
         self.carrying_mm3 = self.solid_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
@@ -198,11 +200,16 @@ def _rehatched(
 
     from slicer_plugin.carriers.orientation.rehatch import rehatch
 
-    code, faces = id_code(request.code, 2, request.id_bits), profile.orientation_faces
+    code, faces = id_code(request.code, Carrier.ORIENTATION, request.id_bits), profile.orientation_faces
     with TemporaryFile() as copy:
         surveyed = survey(blocks, find_solid="inner" in faces)
         stats = rehatch(
-            surveyed, copy, lambda label: request.tile_for(label, 2), code, request.per_object, faces
+            surveyed,
+            copy,
+            lambda label: request.tile_for(label, Carrier.ORIENTATION),
+            code,
+            request.per_object,
+            faces,
         )
         result.add(stats.objects if request.per_object else [], stats.volume_mm3, stats.warnings)
         copy.seek(0)
@@ -215,9 +222,9 @@ def _stage(request: TagRequest, name: str) -> Callable[[float], None] | None:
 
 def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStats:
     """Writes the tagged G-code of a seekable `source` to `sink`, which must be thrown away if this raises."""
-    if request.carrier not in CARRIERS or request.walls not in WALLS:
+    if request.carrier not in CARRIER_CHOICES or request.walls not in WALLS:
         raise UsageError(
-            f"the carrier must be one of {', '.join(CARRIERS)}, and walls one of {', '.join(WALLS)}"
+            f"the carrier must be one of {', '.join(CARRIER_CHOICES)}, and walls one of {', '.join(WALLS)}"
         )
     if find_marker(source) is not None:
         raise InputError("the file is tagged already: tag the slicer's own output")

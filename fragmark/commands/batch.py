@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from codec.errors import UsageError
-from fragmark.manifest import FAILED, MANIFEST_NAME, SKIPPED, TAGGED, UNTAGGED, Done
-from fragmark.options import add_tag_options, tag_options
-from fragmark.startup import quick_imports
-from fragmark.terminal import Outcome, progress_bar
-from fragmark.workers import usable_cores
+from fragmark.api.workers import usable_cores
+from fragmark.commands.common.options import add_tag_options, tag_options
+from fragmark.commands.common.startup import quick_imports
+from fragmark.commands.common.terminal import Outcome, progress_bar
+from fragmark.store.manifest import FAILED, MANIFEST_NAME, SKIPPED, TAGGED, UNTAGGED, Done
 
 PHRASES = {TAGGED: "tagged", SKIPPED: "done by an earlier run", UNTAGGED: "passed UNTAGGED", FAILED: "FAILED"}
 
@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> Outcome:
     if min(args.jobs, args.copies) < 1:
         raise UsageError("--jobs and --copies must be 1 or more")
     with quick_imports():
-        from fragmark.batching import find_sources, run_batch
-        from fragmark.recipe import make_recipe
+        from fragmark.api.batch import find_sources, run_batch
+        from fragmark.api.recipe import make_recipe
 
     recipe = make_recipe(**tag_options(args))
     sources, ignored = find_sources(args.paths, args.output, args.copies)

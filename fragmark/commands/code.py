@@ -15,10 +15,10 @@ from codec.paper.colourings import Lattice
 from codec.paper.cyclic import CyclicCode
 from codec.paper.symbols import checked_fragment
 from codec.paper.unit_code import UnitCode
+from codec.text import read_text
 from codec.tile import UNKNOWN
-from fragmark.arrays import load_cells, message_text, parse_message, save_cells
-from fragmark.terminal import Outcome
-from profiles.text import read_text
+from fragmark.commands.common.terminal import Outcome
+from fragmark.store.arrays import load_cells, message_text, parse_message, save_cells
 
 DIMS = {DEFAULT_CODE: (3, 2), "cyclic1d": (1,), "vdc2d": (2,), "hh3d": (3,), "lattice": (2, 3)}
 """The dimensions that each code has. The first is taken when nothing says otherwise."""

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from codec.errors import DecodeError, InputError, UsageError
+from fragmark.api.read import scan_hints
+from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.commands.read import voxel_sizes
 from fragmark.coupon import design
 from fragmark.coupon.banding import write_bands
 from fragmark.coupon.block import Machine, block_gcode
 from fragmark.coupon.measuring import CLEAR_BITS, best_band, measure_coupon
-from fragmark.reading import scan_hints
-from fragmark.settings import load_settings
-from fragmark.terminal import Outcome, progress_bar
+from fragmark.store.atomic import atomic_write
+from fragmark.store.settings import load_settings
 from print_sim.ct import PLASTIC_G_PER_MM3
 from profiles import DEFAULT_PROFILE, Profile, load_profile
 from profiles.schema import PROFILE_VERSION
-from slicer_plugin.atomic import atomic_write
 from slicer_plugin.gcode.containers import open_plates
 from slicer_plugin.totals import Totals
 

@@ -8,8 +8,8 @@ from typing import Any
 import fragmark
 import sample_models
 from codec.errors import DecodeError
-from fragmark.terminal import Outcome, progress_bar
-from slicer_plugin.atomic import atomic_write
+from fragmark.commands.common.terminal import Outcome, progress_bar
+from fragmark.store.atomic import atomic_write
 
 SAMPLE = "block"
 PIECE_CM3 = 3.0

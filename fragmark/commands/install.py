@@ -8,9 +8,10 @@ import sysconfig
 from pathlib import Path
 
 from codec.errors import InputError, UsageError
-from fragmark.home import HOME_VARIABLE, home, log_path
-from fragmark.keys import tagging_key
-from fragmark.terminal import Outcome
+from fragmark.commands.common.terminal import Outcome
+from fragmark.store.atomic import atomic_write
+from fragmark.store.home import HOME_VARIABLE, home, log_path
+from fragmark.store.keys import tagging_key
 from slicer_plugin.hooks import cura
 from slicer_plugin.hooks.slic3r_family import SLICERS, hook_line
 
@@ -65,7 +66,11 @@ def _install_in_cura(command: list[str], folder: Path | None, flatpak: bool) -> 
             f"found no settings of Cura 4.13 or later in {cura.settings_roots(flatpak)[0]}: "
             "start Cura once and run this again, or name its scripts folder with --folder"
         )
-    files = [str(cura.install_script(each, command)) for each in folders]
+    files = [str(each / cura.SCRIPT.name) for each in folders]
+    for path in map(Path, files):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(path) as script:
+            script.write(cura.script_text(command))
     text = (
         "".join(f"Installed {file}\n" for file in files)
         + "\nRestart Cura. Then, once for each printer:\n"

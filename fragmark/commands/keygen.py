@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from codec.errors import UsageError
-from fragmark.keys import DEFAULT_NAME, PUBLIC_NAME, create_key, key_path
-from fragmark.terminal import Outcome
+from fragmark.commands.common.terminal import Outcome
+from fragmark.store.keys import DEFAULT_NAME, PUBLIC_NAME, create_key, key_path
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

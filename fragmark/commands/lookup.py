@@ -7,11 +7,11 @@ from pathlib import Path
 
 from codec.check import parse_id
 from codec.errors import DecodeError, UsageError
-from fragmark import registry, sheets
-from fragmark.options import add_field_option
-from fragmark.registry import Entry
-from fragmark.terminal import Outcome
-from slicer_plugin.atomic import atomic_write
+from fragmark.commands.common.options import add_field_option
+from fragmark.commands.common.terminal import Outcome
+from fragmark.store import registry, sheets
+from fragmark.store.atomic import atomic_write
+from fragmark.store.registry import Entry
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from codec.errors import TooSmallError, UsageError
+from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.planning.model import Slicing
 from fragmark.planning.picture import draw_plan
 from fragmark.planning.plan import Plan, make_plan
-from fragmark.settings import CHOICES, load_settings
-from fragmark.terminal import Outcome, progress_bar
+from fragmark.store.atomic import atomic_write
+from fragmark.store.settings import CHOICES, load_settings
 from profiles import DEFAULT_PROFILE, load_profile
-from slicer_plugin.atomic import atomic_write
 
 PICTURE_KINDS = ("png", "svg", "pdf")
 

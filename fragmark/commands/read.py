@@ -9,14 +9,14 @@ from typing import Any
 from codec.catalog import CODE_NAMES, DEFAULT_CODE
 from codec.errors import DecodeError, FragmarkError, UsageError
 from fragmark import __version__
+from fragmark.api.read import read
 from fragmark.cli import explain
-from fragmark.reading import read
-from fragmark.terminal import Outcome, progress_bar
+from fragmark.commands.common.terminal import Outcome, progress_bar
+from fragmark.store.atomic import atomic_write
 from scan_reader.formats.text import millimetres
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
 from scan_reader.report import rows, wording
-from slicer_plugin.atomic import atomic_write
 
 LABEL_WIDTH = 16
 DOCTYPE = b"<!doctype html"

@@ -5,8 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from codec.errors import UsageError
-from fragmark.simulating import DEFAULT_GRAMS, EFFECTS, Simulation, simulate
-from fragmark.terminal import Outcome, progress_bar
+from fragmark.api.simulate import DEFAULT_GRAMS, EFFECTS, Simulation, simulate
+from fragmark.commands.common.terminal import Outcome, progress_bar
 
 SWITCH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 

@@ -2,9 +2,9 @@
 
 import argparse
 
-from fragmark.options import add_one_file_options, tag_options
-from fragmark.startup import quick_imports
-from fragmark.terminal import Outcome, progress_bar
+from fragmark.commands.common.options import add_one_file_options, tag_options
+from fragmark.commands.common.startup import quick_imports
+from fragmark.commands.common.terminal import Outcome, progress_bar
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,8 +13,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     with quick_imports():
-        from fragmark.recipe import make_recipe
-        from fragmark.tagging import summary, tag_file
+        from fragmark.api.recipe import make_recipe
+        from fragmark.api.tag import summary, tag_file
 
     recipe = make_recipe(args.id, **tag_options(args))
     with progress_bar() as progress:

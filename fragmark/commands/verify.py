@@ -3,8 +3,8 @@
 import argparse
 
 from codec.errors import DecodeError, InputError
-from fragmark.terminal import Outcome, progress_bar
-from fragmark.verifying import Recovered, Verification, verify
+from fragmark.api.verify import Recovered, Verification, verify
+from fragmark.commands.common.terminal import Outcome, progress_bar
 from slicer_plugin.audit import CHECKS, Audit
 from slicer_plugin.carriers.width import WALLS
 

@@ -8,7 +8,7 @@ import numpy as np
 from codec.cells import CELL_HEIGHT_MM
 from codec.errors import InputError
 from fragmark.coupon import design
-from fragmark.keys import PUBLIC
+from fragmark.store.keys import PUBLIC
 from profiles import Profile
 from slicer_plugin.carriers.width import WidthCarrier
 from slicer_plugin.gcode.dialect import Dialect, sniff

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from codec.carriers import Carrier
 from codec.catalog import DEFAULT_CODE, id_code
 from codec.cells import CELL_HEIGHT_MM
 from codec.check import IdCode
@@ -45,4 +46,4 @@ def planes_of(band: int) -> range:
 
 
 def coupon_code() -> IdCode:
-    return id_code(DEFAULT_CODE, 3, 8 * len(COUPON_ID))
+    return id_code(DEFAULT_CODE, Carrier.WIDTH, 8 * len(COUPON_ID))

@@ -11,10 +11,10 @@ from scipy import ndimage
 from codec.cells import CELL_MM, CELL_PITCH_MM
 from codec.check import Checker
 from codec.errors import DecodeError, InputError
+from codec.progress import Progress
 from fragmark.coupon import design
-from fragmark.keys import PUBLIC
 from fragmark.planning.estimate import READABLE_BITS
-from fragmark.terminal import Progress
+from fragmark.store.keys import PUBLIC
 from profiles import load_profile, profile_names
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Volume

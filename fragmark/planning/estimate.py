@@ -3,7 +3,7 @@
 A cell's signal is the plastic that the tag moves in it, times how well each kind shows. Its noise grows with
 the plastic in it, and with the change to the cells above and below. The constants are a least-squares fit to
 the bits that the reader drew from 43 simulated pieces of 16 prints, which it misses by about 30 % (σ).
-`python -m benchmarks.planning` checks the result against blind reads.
+`python -m benchmarks.rates.planning` checks the result against blind reads.
 """
 
 from dataclasses import dataclass

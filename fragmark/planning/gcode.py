@@ -5,8 +5,8 @@ from typing import BinaryIO
 import numpy as np
 
 from codec.errors import InputError
+from codec.progress import Progress
 from fragmark.planning.plastic import SAMPLE_MM, Kind, Plastic, Sums, count, merge
-from fragmark.terminal import Progress
 from slicer_plugin.carriers.width import carrying, planes
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.moves import spread

@@ -10,8 +10,8 @@ from shapely.geometry.base import BaseGeometry
 
 from codec.cells import CELL_HEIGHT_MM
 from codec.errors import InputError, UsageError
+from codec.progress import Progress
 from fragmark.planning.plastic import SAMPLE_MM, Kind, Plastic, Sums, count, merge
-from fragmark.terminal import Progress
 
 BEAD_MM = 0.41
 """The usual spacing of beads from a 0.4 mm nozzle."""

@@ -10,11 +10,11 @@ import numpy as np
 
 from codec.cells import CELL_MM
 from codec.errors import InputError, UsageError
+from codec.progress import Progress
 from fragmark.planning.estimate import Estimate, estimate
 from fragmark.planning.gcode import gcode_plastic
 from fragmark.planning.model import Slicing, load_sections, model_plastic
 from fragmark.planning.plastic import Kind, Plastic
-from fragmark.terminal import Progress
 from profiles import Width, load_profile
 from slicer_plugin.carriers.orientation.rehatch import CELL_CM2, FEWEST_CELLS
 from slicer_plugin.gcode.containers import open_gcode

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
 from codec.check import Checker, IdCode
+from codec.progress import Progress
 from scan_reader.image.cells import cell_grids
 from scan_reader.image.evidence import Evidence
 from scan_reader.image.slices import hatched_slices
 from scan_reader.matching import better
-from scan_reader.reading import Progress, Reading
+from scan_reader.reading import Reading
 from scan_reader.volume.faces import face_axes
 from scan_reader.volume.upright import Volume, coarsen, distinct
 

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from codec.check import Checker, IdCode
+from codec.progress import Progress
 from scan_reader.image.evidence import Evidence
 from scan_reader.image.search import Search
 from scan_reader.matching import better
-from scan_reader.reading import CellGrid, Progress, Reading
+from scan_reader.reading import CellGrid, Reading
 
 _STAGE = "looking for hatch"
 _SAME_FACE_SHARE = 0.25

@@ -6,16 +6,18 @@ from itertools import islice
 
 import numpy as np
 
+from codec.carriers import Carrier
 from codec.check import CHECK_BITS, Checker, IdCode, Match
 from codec.interface import Symbols
+from codec.progress import Progress
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.scene import Piece, layouts, overview
 from scan_reader.pieces.view import View, picture_view, volume_view
 from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
-from scan_reader.reading import Progress, Reading
+from scan_reader.reading import Reading
 
-Codes = Mapping[int, Sequence[IdCode]]
-"""By dimension: 3 for the width carrier, 2 for orientation. Either may be empty."""
+Codes = Mapping[Carrier, Sequence[IdCode]]
+"""The codes to look for in each carrier. Either list may be empty."""
 
 MAX_CHECKS = 280_000
 """For each key in one scan. Times 2⁻⁴⁸ it is just under 10⁻⁹."""
@@ -60,15 +62,15 @@ def _attempts(
     """Each window of a piece in turn: by width, then by re-hatched layers."""
     for window in windows(piece, working_voxel_mm(volume)):
         block = cut_out(volume, piece, window, lambda done: progress("loading", done))
-        if codes[3]:
+        if codes[Carrier.WIDTH]:
             from scan_reader.volume import read_volume
 
-            reading = read_volume(block.values, block.voxel_mm, codes[3], checker, progress)
+            reading = read_volume(block.values, block.voxel_mm, codes[Carrier.WIDTH], checker, progress)
             yield Result(reading, volume_view(block, reading.grid), piece)
-        if codes[2]:
+        if codes[Carrier.ORIENTATION]:
             from scan_reader.image import read_layers
 
-            reading = read_layers(block.values, block.voxel_mm, codes[2], checker, progress)
+            reading = read_layers(block.values, block.voxel_mm, codes[Carrier.ORIENTATION], checker, progress)
             yield Result(reading, volume_view(block, reading.grid), piece)
         del block  # before the next one is loaded
 
@@ -132,7 +134,7 @@ def search(
     if isinstance(scan, Volume):
         results, notes = _search_volume(scan, codes, checker, progress)
     else:
-        results, notes = _search_pictures(scan, codes[2], checker, progress), ()
+        results, notes = _search_pictures(scan, codes[Carrier.ORIENTATION], checker, progress), ()
     if checker.spent:
         notes += (
             f"The limit of {MAX_CHECKS:,} checks a key was reached. Scan the unread pieces on their own.",

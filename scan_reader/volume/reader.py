@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM
 from codec.check import Checker, IdCode
+from codec.progress import Progress
 from scan_reader.matching import Pilot, better, pilots
-from scan_reader.reading import CellGrid, Progress, Reading, Verdict
+from scan_reader.reading import CellGrid, Reading, Verdict
 from scan_reader.volume.axes import Axis, ranked_axes
 from scan_reader.volume.evidence import Evidence, plain_evidence, section
 from scan_reader.volume.planes import find_planes

@@ -2,7 +2,7 @@
 
 The evidence stays a linear filter along the build axis. The network only picks the filter's taps at each
 place, from measures of the local shape that are the same either way up and do not know the signal's sign.
-It cannot make up an ID: that still takes a matching check value. `benchmarks/fit_trust.py` fits it.
+It cannot make up an ID: that still takes a matching check value. `benchmarks/fitting/fit_trust.py` fits it.
 """
 
 import json

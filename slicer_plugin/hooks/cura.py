@@ -1,11 +1,9 @@
-"""Finding Cura's script folders, and putting our script in them."""
+"""Finding Cura's script folders, and the script that goes in them."""
 
 import os
 import re
 import sys
 from pathlib import Path
-
-from slicer_plugin.atomic import atomic_write
 
 SCRIPT = Path(__file__).with_name("FragmarkTag.py")
 OLDEST_VERSION = (4, 13)
@@ -37,11 +35,7 @@ def script_folders(flatpak: bool) -> list[Path]:
     return [folders[version] for version in sorted(folders) if version >= OLDEST_VERSION]
 
 
-def install_script(folder: Path, command: list[str]) -> Path:
-    """Writes the script, set to run `command`, and gives its path."""
+def script_text(command: list[str]) -> bytes:
+    """The script, set to run `command`."""
     blank = "INSTALLED_COMMAND: list[str] = []"
-    text = SCRIPT.read_text(encoding="utf-8").replace(blank, blank.replace("= []", f"= {command!a}"))
-    folder.mkdir(parents=True, exist_ok=True)
-    with atomic_write(folder / SCRIPT.name) as file:
-        file.write(text.encode())
-    return folder / SCRIPT.name
+    return SCRIPT.read_text(encoding="utf-8").replace(blank, blank.replace("= []", f"= {command!a}")).encode()

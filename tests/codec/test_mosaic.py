@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM, half_sign
 from codec.check import PUBLIC_KEY, Checker, parse_id, seal
@@ -19,7 +20,7 @@ origins = st.tuples(*[st.integers(-500, 500)] * 3)
 @given(ids, origins, st.sampled_from([(7, 7, 14), (26, 26), (1, 20, 36), (30, 2, 12)]), st.integers(0, 99))
 def test_a_piece_with_gaps_and_flips_gives_its_id_from_anywhere(tag_id, origin, shape, seed):
     rng = np.random.default_rng(seed)
-    carrier = id_code("mosaic", 3, 8 * len(tag_id))
+    carrier = id_code("mosaic", Carrier.WIDTH, 8 * len(tag_id))
     cells = carrier.tile(tag_id, b"key").block((*shape, 1)[:3], origin).reshape(shape)
     soft = (2.0 * cells - 1) * rng.choice([1, 0, -1], shape, p=[0.83, 0.15, 0.02])
     checker = Checker([PUBLIC_KEY, b"key"])

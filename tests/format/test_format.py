@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fragmark
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY
 
@@ -77,7 +78,10 @@ def tile_by_the_page(tag_id, key):
     st.tuples(*[st.integers(-999, 999)] * 3),
 )
 def test_the_page_describes_what_we_write(tag_id, key, cell):
-    ours, theirs = id_code("mosaic", 3, 8 * len(tag_id)).tile(tag_id, key), tile_by_the_page(tag_id, key)
+    ours, theirs = (
+        id_code("mosaic", Carrier.WIDTH, 8 * len(tag_id)).tile(tag_id, key),
+        tile_by_the_page(tag_id, key),
+    )
     assert ours.values.tolist() == theirs
     assert ours.at(*cell) == theirs[(cell[0] + 317 * cell[1] + 443 * cell[2]) % 1021]
 
@@ -85,7 +89,9 @@ def test_the_page_describes_what_we_write(tag_id, key, cell):
 @pytest.mark.parametrize(("tag_id", "key", "check", "start", "digest"), VECTORS)
 def test_golden_vectors_hold_and_stand_on_the_page(tag_id, key, check, start, digest):
     tag_bytes, secret = bytes.fromhex(tag_id), PUBLIC_KEY if key == "public" else bytes(range(32))
-    packed = np.packbits(id_code("mosaic", 3, 4 * len(tag_id)).tile(tag_bytes, secret).values).tobytes()
+    packed = np.packbits(
+        id_code("mosaic", Carrier.WIDTH, 4 * len(tag_id)).tile(tag_bytes, secret).values
+    ).tobytes()
     assert check_by_the_page(tag_bytes, secret).hex() == check
     assert (packed[:16].hex(), hashlib.sha256(packed).hexdigest()[:32]) == (start, digest)
     assert f"| `{tag_id}` | {key} | `{check}` | `{start}` | `{digest}` |" in PAGE

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY, Checker
 from profiles import printer_for
@@ -133,7 +134,7 @@ def _moves(text):
 
 
 def _tag(text, **options):
-    sink, tile = io.BytesIO(), id_code("mosaic", 3, 64).tile(TAG_ID, PUBLIC_KEY)
+    sink, tile = io.BytesIO(), id_code("mosaic", Carrier.WIDTH, 64).tile(TAG_ID, PUBLIC_KEY)
     stats = tag_stream(io.BytesIO(text), sink, TagRequest(lambda label, dims: tile, **options))
     return sink.getvalue(), stats
 
@@ -148,7 +149,7 @@ def _round_trip(text, walls="inner", **options):
     assert _audit(text, tagged, walls=walls).problems == {}
     evidence = Evidence()
     observe_width(_moves(_bare(tagged)), evidence)
-    found = find_ids(evidence.cells(), [id_code("mosaic", 3, 64)], Checker([PUBLIC_KEY]))
+    found = find_ids(evidence.cells(), [id_code("mosaic", Carrier.WIDTH, 64)], Checker([PUBLIC_KEY]))
     assert [each.match.tag_id for each in found] == [TAG_ID]
     return tagged
 

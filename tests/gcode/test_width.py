@@ -7,6 +7,7 @@ import numpy as np
 import pygcode
 import pytest
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY
 from codec.errors import InputError, TooSmallError
@@ -35,7 +36,7 @@ def test_extrusion_follows_the_format_and_melt_flow_is_steady(g, heights):
     new = new.take(new.printing & (new.feature == Feature.SPARSE_INFILL) & (new.length_mm > 1.5))
     i, j = ((new.start + new.end)[:2] / 2 + 1e-4) // 2
     z = new.layer_z_mm - new.layer_height_mm * np.linspace(0.0025, 0.9975, 200)[:, None]
-    chips = id_code("mosaic", 3, 64).tile(g.id, PUBLIC_KEY).chips(i, j, z // 0.8)
+    chips = id_code("mosaic", Carrier.WIDTH, 64).tile(g.id, PUBLIC_KEY).chips(i, j, z // 0.8)
     expected = 1 + np.mean((CHIP * chips + TONE) * np.where(z % 0.8 < 0.4, 1, -1), axis=0)
     assert np.mean(np.abs(per_mm(new) / base - expected) < 0.012) > 0.99
     assert per_mm(new) * new.feed_mm_s == pytest.approx(base * 40, rel=0.003)

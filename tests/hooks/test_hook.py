@@ -1,5 +1,6 @@
 from fragmark import hook as hook_module
-from fragmark import registry, tagging
+from fragmark.api import tag as tagging
+from fragmark.store import registry
 
 
 def test_a_temporary_file_is_tagged_once_under_its_real_name(hook, cli, part, home, monkeypatch):

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import sample_models
-from benchmarks.slicing import sliced
-from fragmark import registry
+from benchmarks.support.slicing import sliced
+from fragmark.store import registry
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 CURA_PLUGIN = "/usr/lib/cura/plugins/PostProcessingPlugin"

@@ -103,8 +103,8 @@ def tag(tmp_path_factory):
         profile = tmp_path_factory.mktemp("profile") / "faces.toml"
         profile.write_text(f"version = 1\n[orientation]\nfaces = {list(faces)}\n")
 
-        def tile_for(label, dims):
-            return id_code("mosaic", dims, 64).tile(bytes.fromhex(label or "00c0ffee12345678"), PUBLIC_KEY)
+        def tile_for(label, carrier):
+            return id_code("mosaic", carrier, 64).tile(bytes.fromhex(label or "00c0ffee12345678"), PUBLIC_KEY)
 
         request = TagRequest(tile_for, profile=load_profile(profile), carrier=carrier, **options)
         stats = tag_stream(io.BytesIO(text), sink := io.BytesIO(), request)

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 from scipy import ndimage
 
-from benchmarks import exports
+from benchmarks.support import exports
 from codec.errors import FragmarkError
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.projections import refuse_projections

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
-from benchmarks import exports
+from benchmarks.support import exports
 from codec.errors import UsageError
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Pictures

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import Checker
 from codec.tile import Tile
 from scan_reader.matching import Pilot, evidence_bits, pilots
 from scan_reader.reading import Verdict
 
-CODES = [id_code("mosaic", 3, bits) for bits in (64, 128)]
+CODES = [id_code("mosaic", Carrier.WIDTH, bits) for bits in (64, 128)]
 
 
 def read(soft, keys, hatch=False):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks.conditions import CONDITIONS, widened
-from benchmarks.tagged_piece import inner_piece, tagged_job
+from benchmarks.support.conditions import CONDITIONS, widened
+from benchmarks.support.tagged_piece import inner_piece, tagged_job
 from codec.check import PUBLIC_KEY
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces import windows

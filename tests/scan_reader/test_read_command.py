@@ -12,12 +12,13 @@ from PIL import Image
 
 import fragmark
 import sample_models
-from benchmarks import exports
-from benchmarks.conditions import CONDITIONS, widened
-from benchmarks.tagged_piece import inner_piece, tagged_job
+from benchmarks.support import exports
+from benchmarks.support.conditions import CONDITIONS, widened
+from benchmarks.support.tagged_piece import inner_piece, tagged_job
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.tile import UNKNOWN, Tile
-from fragmark.keys import create_key
+from fragmark.store.keys import create_key
 from print_sim.job import load_job
 from print_sim.optical import Flatbed, scan_face
 from scan_reader.report.figures import save_piece_picture
@@ -104,7 +105,7 @@ def test_a_tag_under_another_key_gives_no_id(scan, owner_key, cli):
 
 
 def test_a_tag_whose_data_is_noise_is_present_but_unreadable(cli, tmp_path):
-    known = id_code("mosaic", 3, 64).code.known()
+    known = id_code("mosaic", Carrier.WIDTH, 64).code.known()
     noise = np.random.default_rng(0).integers(2, size=known.values.shape)
     tile, tagged = Tile(np.where(known.values == UNKNOWN, noise, known.values), known.basis), io.BytesIO()
     tag_stream(io.BytesIO(sample_models.gcode("cube", "prusa")), tagged, TagRequest(lambda label, dims: tile))

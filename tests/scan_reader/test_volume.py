@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import Checker
 from scan_reader.matching import agreement
@@ -15,7 +16,7 @@ from scan_reader.volume.filters import correlate
 from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
 
-CODES = [id_code("mosaic", 3, bits) for bits in (64, 128)]
+CODES = [id_code("mosaic", Carrier.WIDTH, bits) for bits in (64, 128)]
 VOXEL_MM = 0.2
 CELL_MM = np.array([2, 2, 0.8])
 

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import BinaryIO
 
 from codec.errors import InputError, UsageError
-from profiles.text import SNIFF_BYTES, wide_codec
+from codec.text import SNIFF_BYTES, wide_codec
 from slicer_plugin.gcode.containers.job import Job, Plate
 from slicer_plugin.gcode.containers.plain import check_text
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import BinaryIO
 
-from profiles.text import SNIFF_BYTES, wide_codec
+from codec.text import SNIFF_BYTES, wide_codec
 from slicer_plugin.gcode.containers.job import Job, Plate
 from slicer_plugin.gcode.containers.limits import damaged, pieces, spool
 

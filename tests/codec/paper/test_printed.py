@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from codec.carriers import Carrier
 from codec.catalog import DEFAULT_CODE, PRINTABLE, id_code
 from codec.check import PUBLIC_KEY, Checker
 from codec.errors import UsageError
@@ -24,30 +25,33 @@ GOLDEN = {
     ("lattice", 3, 64): "7df615a1368f4810",
     ("lattice", 3, 128): "80c8072c9dd4a62d",
 }
+CARRIERS = {carrier.dims: carrier for carrier in Carrier}
 every_code = pytest.mark.parametrize(("name", "dims", "id_bits"), GOLDEN)
 
 
 @every_code
 def test_golden_vectors(name, dims, id_bits):
-    cells = id_code(name, dims, id_bits).tile(IDS[id_bits], PUBLIC_KEY).block((48,) * dims)
+    cells = id_code(name, CARRIERS[dims], id_bits).tile(IDS[id_bits], PUBLIC_KEY).block((48,) * dims)
     assert hashlib.sha256(cells.astype(np.uint8).tobytes()).hexdigest()[:16] == GOLDEN[name, dims, id_bits]
 
 
 def test_every_printable_code_has_a_golden_vector():
-    printable = {(name, dims, bits) for dims in PRINTABLE for name in PRINTABLE[dims] for bits in IDS}
+    printable = {
+        (name, dims, bits) for dims in CARRIERS for name in PRINTABLE[CARRIERS[dims]] for bits in IDS
+    }
     assert set(GOLDEN) == {row for row in printable if row[0] != DEFAULT_CODE}
 
 
 @every_code
 def test_known_cells_are_those_that_no_id_changes(name, dims, id_bits):
-    printed, rng = id_code(name, dims, id_bits), np.random.default_rng(0)
+    printed, rng = id_code(name, CARRIERS[dims], id_bits), np.random.default_rng(0)
     tiles = np.array([printed.tile(rng.bytes(id_bits // 8), PUBLIC_KEY).values for _ in range(30)])
     assert np.array_equal(printed.code.known().values, np.where(np.ptp(tiles, axis=0), -1, tiles[0]))
 
 
 @every_code
 def test_a_ragged_noisy_piece_with_gaps_gives_its_id(name, dims, id_bits):
-    printed, rng = id_code(name, dims, id_bits), np.random.default_rng(5000)
+    printed, rng = id_code(name, CARRIERS[dims], id_bits), np.random.default_rng(5000)
     shape = (40, 40) if dims == 2 else (12, 12, 32)
     for _ in range(10):
         tag_id = rng.bytes(id_bits // 8)
@@ -61,7 +65,7 @@ def test_a_ragged_noisy_piece_with_gaps_gives_its_id(name, dims, id_bits):
 
 
 def test_the_list_fills_gaps_and_mends_weak_cells_of_a_single_copy():
-    code = id_code("lattice", 2, 64).code
+    code = id_code("lattice", Carrier.ORIENTATION, 64).code
     message = np.random.default_rng(0).integers(2, size=code.k)
     soft = 2.0 * code.block(message, (44, 4)) - 1
     soft[5, 1] = soft[10, 2] = soft[13, 3] = 0
@@ -84,7 +88,7 @@ def test_candidates_use_the_parity_of_a_flip_correcting_code():
 
 @pytest.mark.parametrize(("dims", "id_bits"), [(2, 64), (2, 128), (3, 64), (3, 128)])
 def test_the_printed_lattices_cover_what_they_say(dims, id_bits):
-    code = id_code("lattice", dims, id_bits).code
+    code = id_code("lattice", CARRIERS[dims], id_bits).code
     size, side = (int(word) for word in code.covers.replace(",", "").split() if word.isdigit())
     for box in minimal_unit_boxes(size, side, code.side, dims):
         assert np.unique(code.colouring.at(*np.indices(box))).size == code.colouring.count
@@ -96,11 +100,10 @@ def test_the_printed_lattices_cover_what_they_say(dims, id_bits):
 )
 def test_a_wrong_pair_says_what_works(name, dims, remedy):
     with pytest.raises(UsageError, match=remedy):
-        id_code(name, dims, 64)
+        id_code(name, CARRIERS[dims], 64)
 
 
 def test_the_default_code_loads_none_of_the_others():
-    script = (
-        "import sys, codec.catalog as c; c.id_code('mosaic', 3, 64); sys.exit('codec.paper' in sys.modules)"
-    )
+    script = "import sys, codec.catalog as c; c.id_code('mosaic', 'width', 64); "
+    script += "sys.exit('codec.paper' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY
 
@@ -32,7 +33,7 @@ def draw(
 ):
     """A square shard at a random place, angle and mirror image, seen from 110 mm."""
     rng = np.random.default_rng(seed)
-    tile = tile or id_code("mosaic", 2, 64).tile(TAG_ID, PUBLIC_KEY)
+    tile = tile or id_code("mosaic", Carrier.ORIENTATION, 64).tile(TAG_ID, PUBLIC_KEY)
     half = (frame_mm or 1.5 * side_mm) / 2
     y, x = np.mgrid[-half : half : 1 / pixels_per_mm, -half : half : 1 / pixels_per_mm]
     seen = (x + 1j * y) * (1 + barrel * (x * x + y * y) / half**2) * np.exp(2j * np.pi * rng.random())
@@ -70,4 +71,4 @@ def tag_id():
 
 @pytest.fixture(scope="session")
 def codes():
-    return [id_code("mosaic", 2, bits) for bits in (64, 128)]
+    return [id_code("mosaic", Carrier.ORIENTATION, bits) for bits in (64, 128)]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY, Checker
 from codec.tile import Tile
@@ -108,7 +109,7 @@ def test_real_untagged_photos_give_nothing(name, corpus, codes):
 
 
 def test_layers_too_small_alone_are_read_together(drawn, tag_id):
-    codes = [id_code("mosaic", 2, 64)]
+    codes = [id_code("mosaic", Carrier.ORIENTATION, 64)]
     layers = [drawn(10 + plane, side_mm=21, plane=plane) for plane in range(3)]
     assert read_series(layers[:1], None, codes, Checker([PUBLIC_KEY]))[1].match is None
     index, reading = read_series([np.zeros((99, 99)), *layers], None, codes, Checker([PUBLIC_KEY]))

@@ -1,0 +1,172 @@
+"""Blind read rates of simulated CT scans against piece size, and where reading stops.
+
+python -m benchmarks.rates.read_rates --group "Both slicers" --aimed     # one group, at the sizes aimed for
+python -m benchmarks.rates.read_rates --corpus DIR --draw docs/images    # everything, with the charts
+python -m benchmarks.rates.read_rates --limits --pieces 8 --draw docs/images
+
+Every piece has its own seed, and the reader gets its TIFF file alone. Only after a miss is the true pose
+used, to name the stage that failed. With --resume, finished pieces are kept in the cache and reused.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+import fragmark
+from benchmarks.figures.draw_rates import draw_limits, draw_sizes, interval
+from benchmarks.rates.rate_cases import CASES, STRAINED, STRAINS, Case
+from benchmarks.support.slicing import CACHE
+from fragmark.api.simulate import save_volume
+from print_sim.ct import CtScan, scan_piece
+from print_sim.effects import Fracture, Printer, Scanner
+from print_sim.job import Job, load_job
+from scan_reader.volume import reader
+
+FIRST_SEED = 5000
+"""The reader was tuned, and its network fitted, on seeds below 1000."""
+
+AXIS_DEGREES = 2.5
+POSE_DEGREES = 5.0
+OUTCOMES = ("read", "axis", "pose", "decoding", "wrong ID")
+Row = tuple[Case, float]
+
+
+def _label(case: Case, size: float) -> str:
+    return f"{case.group} | {case.name} | {size:g} {case.unit} | {json.dumps(case.effects)}"
+
+
+@lru_cache(maxsize=1)
+def _job(gcode: Path, tag_id: str, options: str) -> Job:
+    with tempfile.TemporaryDirectory() as folder:
+        tagged = Path(folder, "tagged.gcode")
+        fragmark.tag(gcode, tagged, tag_id=tag_id, key_file="public", register=False, **json.loads(options))
+        return load_job(tagged.read_bytes())
+
+
+@contextmanager
+def _watching() -> Iterator[tuple[list[NDArray], list[NDArray]]]:
+    """Notes the axes that the reader searches and the poses that it decodes, and changes neither."""
+    axes, poses = [], []
+    section, read = reader.section, reader.Lead.read
+
+    def noted_section(density: NDArray, voxel_mm: float, axis: NDArray) -> Any:
+        axes.append(axis)
+        return section(density, voxel_mm, axis)
+
+    def noted_read(lead: reader.Lead, checker: Any) -> Any:
+        poses.append(lead.to_scan[:3, :3])
+        return read(lead, checker)
+
+    with patch.object(reader, "section", noted_section), patch.object(reader.Lead, "read", noted_read):
+        yield axes, poses
+
+
+def _failed_stage(scan: CtScan, axes: list[NDArray], poses: list[NDArray]) -> str:
+    true = scan.truth.to_voxel[:3, :3] / np.linalg.norm(scan.truth.to_voxel[:3, :3], axis=0)
+    for pose in poses:
+        if (pose / np.linalg.norm(pose, axis=0) * true).sum(axis=0).min() > np.cos(np.radians(POSE_DEGREES)):
+            return "decoding"
+    return (
+        "pose" if any(abs(axis @ true[:, 2]) > np.cos(np.radians(AXIS_DEGREES)) for axis in axes) else "axis"
+    )
+
+
+def _try_piece(task: tuple[Case, float, int, Path]) -> dict[str, Any]:
+    case, size, number, gcode = task
+    seed = FIRST_SEED + zlib.crc32(_label(case, size).encode()) + number
+    tag_id = np.random.default_rng(seed - number % 10).bytes(8).hex()  # a new ID every ten pieces
+    printer, fracture, scanner = (
+        group(**{f.name: case.effects[f.name] for f in fields(group) if f.name in case.effects})
+        for group in (Printer, Fracture, Scanner)
+    )
+    cm3, grams = (None, size) if case.unit == "g" else (size, None)
+    scan = scan_piece(
+        _job(gcode, tag_id, json.dumps(case.tagging)), seed, cm3, grams, printer, fracture, scanner
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scan.tif")
+        with path.open("wb") as file:
+            save_volume(file, scan, path.suffix)
+        start = time.process_time()
+        with _watching() as tried:
+            found = fragmark.read(path, key_files=["public"]).id
+        seconds = time.process_time() - start
+    outcome = "read" if found == tag_id else "wrong ID" if found else _failed_stage(scan, *tried)
+    return {"row": _label(case, size), "number": number, "outcome": outcome, "seconds": round(seconds, 2)}
+
+
+def measure(rows: list[Row], pieces: int, corpus: Path, jobs: int, resume: bool) -> list[Counter[str]]:
+    """The outcomes of each row."""
+    CACHE.mkdir(exist_ok=True)
+    log = CACHE / "read-rates.jsonl"
+    done = [json.loads(line) for line in log.read_text().splitlines()] if resume and log.exists() else []
+    seen = {(result["row"], result["number"]) for result in done}
+    tasks = [
+        (case, size, number, gcode)
+        for case, size in rows
+        for gcode in [case.gcode(corpus)]
+        for number in range(pieces)
+        if (_label(case, size), number) not in seen
+    ]
+    with ProcessPoolExecutor(jobs) as pool, log.open("a" if resume else "w") as file:
+        for result in tqdm(pool.map(_try_piece, tasks, chunksize=5), total=len(tasks), disable=None):
+            done.append(result)
+            print(json.dumps(result), file=file, flush=True)
+    return [Counter(result["outcome"] for result in done if result["row"] == _label(*row)) for row in rows]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--group", action="append", choices=sorted({case.group for case in CASES}))
+    parser.add_argument("--aimed", action="store_true", help="only the size that each case aims for")
+    parser.add_argument("--limits", action="store_true", help="raise noise, melt lag, flow and voxel size")
+    parser.add_argument("--pieces", type=int, default=20)
+    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--resume", action="store_true")
+    parser.add_argument("--draw", type=Path, metavar="FOLDER")
+    args = parser.parse_args()
+
+    if args.limits:
+        strains = [(name, value) for name, values in STRAINS.items() for value in values]
+        rows = [
+            (replace(case, effects=case.effects | {name: value}), case.sizes[0])
+            for case in STRAINED
+            for name, value in strains
+        ]
+    else:
+        cases = [case for case in CASES if case.group in (args.group or [case.group])]
+        if not args.corpus.is_dir():
+            print(f"{args.corpus} is missing, so its parts are left out")
+            cases = [case for case in cases if not case.needs_corpus]
+        rows = [(case, size) for case in cases for size in case.sizes[-1 if args.aimed else 0 :]]
+    counts = measure(rows, args.pieces, args.corpus, args.jobs, args.resume)
+
+    print("Simulated. Group | case | piece | effects | read | 95 % interval |", " | ".join(OUTCOMES[1:]))
+    for row, count in zip(rows, counts, strict=True):
+        low, high = interval(count)
+        missed = " | ".join(str(count[outcome]) for outcome in OUTCOMES[1:])
+        print(f"{_label(*row)} | {count['read']} of {count.total()} | {low:.0%} to {high:.0%} | {missed}")
+    if args.draw and args.limits:
+        draw_limits(rows, strains * len(STRAINED), counts, args.draw / "read-limits.png")
+    elif args.draw:
+        draw_sizes(rows, counts, args.draw / "read-rates.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Times `fragmark tag` as a whole process beside another post-processor, and measures its peak memory.
+
+python -m benchmarks.speed.tagging_speed FILE.gcode --peer "python bricklayers.py {in} -outputFile {out}"
+
+Larger inputs are the file several times over. It runs on Linux and macOS.
+"""
+
+import argparse
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+TAG = [sys.executable, "-m", "fragmark", "tag", "{in}", "-o", "{out}"]
+BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def run(command: list[str], source: Path) -> Cost:
+    output = source.with_name("out.gcode")
+    words = [word.replace("{in}", str(source)).replace("{out}", str(output)) for word in command]
+    environment = os.environ | {"FRAGMARK_HOME": str(source.parent)}
+    began = time.perf_counter()
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, env=environment) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    wall_s = time.perf_counter() - began
+    if status or not output.exists():
+        sys.exit(f"this failed or wrote nothing: {shlex.join(words)}")
+    output.unlink()
+    return Cost(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * BYTES_PER_RSS_UNIT / 1e6)
+
+
+def compare(source: Path, commands: dict[str, list[str]], repeats: int) -> None:
+    """The programs take turns, so that a busy spell falls on both."""
+    rounds = [[run(command, source) for command in commands.values()] for _ in range(repeats)]
+    medians = [Cost(*map(statistics.median, zip(*costs, strict=True))) for costs in zip(*rounds, strict=True)]
+    for name, cost in zip(commands, medians, strict=True):
+        ratios = f"{cost.wall_s / medians[0].wall_s:.1f} | {cost.cpu_s / medians[0].cpu_s:.1f}"
+        figures = f"{cost.wall_s:.2f} | {cost.cpu_s:.2f} | {cost.peak_mb:.0f}"
+        print(f"| {source.stat().st_size / 1e6:.1f} | {name} | {figures} | {ratios} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--peer", help="its command line, with {in} and {out} for the files")
+    parser.add_argument("--copies", type=int, nargs="*", default=[1, 10], help="sizes to time both at")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--large-mb", type=float, default=500, help="one more run, of ours alone; 0 for none")
+    args = parser.parse_args()
+    text = args.file.read_bytes()
+    both = {"fragmark": TAG} | ({"peer": shlex.split(args.peer)} if args.peer else {})
+    runs = [(copies, both, args.repeats) for copies in args.copies]
+    if args.large_mb:
+        runs.append((int(args.large_mb * 1e6 / len(text)) + 1, {"fragmark": TAG}, 1))
+    print(
+        "| Input, MB | Program | Wall, s | CPU, s | Peak, MB | Wall ÷ ours | CPU ÷ ours |\n"
+        + "|---" * 7
+        + "|"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "in.gcode")
+        for copies, commands, repeats in runs:
+            with source.open("wb") as file:
+                file.writelines([text] * copies)
+            compare(source, commands, repeats)
+
+
+if __name__ == "__main__":
+    main()

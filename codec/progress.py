@@ -1,0 +1,10 @@
+"""How long work tells its caller how far it has come."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float], None]
+"""Called with the name of the current stage and the share of that stage that is done, 0 to 1."""
+
+
+def silent(stage: str, done: float) -> None:
+    """The progress of work that nobody watches."""

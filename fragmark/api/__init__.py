@@ -1,0 +1,1 @@
+"""What Fragmark does, one job a file. `fragmark` exports the public names; the commands call these too."""

@@ -1,0 +1,57 @@
+"""How to tag: a call's options over the owner's settings, checked, with the key and the profile loaded."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from codec.carriers import CARRIER_CHOICES
+from codec.catalog import id_code
+from codec.check import parse_id
+from codec.errors import UsageError
+from fragmark.store.keys import Key, tagging_key
+from fragmark.store.settings import Settings, load_settings, setting_problem
+from profiles import Profile, load_profile
+
+
+class Recipe(NamedTuple):
+    """`tag_id` None asks for random IDs. `printer` None takes the name from the file."""
+
+    settings: Settings
+    key: Key
+    profile: Profile | None
+    tag_id: bytes | None
+    printer: str | None
+
+    @property
+    def options(self) -> str:
+        """All but the ID and the key that shapes a tag, as one line for the registry."""
+        names = ("carrier", "code", "walls", "id_bits", "per_object")
+        words = [f"{name}={getattr(self.settings, name)}".lower() for name in names]
+        return " ".join([*words, f"profile={self.profile.name if self.profile else 'auto'}"])
+
+
+def make_recipe(
+    tag_id: str | None = None,
+    printer: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Recipe:
+    """`options` are named as the settings are. Those that are None are left to the settings."""
+    given = {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for name, value in options.items()
+        if value is not None
+    }
+    for name, value in given.items():
+        if problem := setting_problem(name, value):
+            raise UsageError(problem)
+    chosen_id = None if tag_id is None else parse_id(tag_id)
+    if chosen_id and given.setdefault("id_bits", 8 * len(chosen_id)) != 8 * len(chosen_id):
+        raise UsageError(f"the ID has {8 * len(chosen_id)} bits, not {given['id_bits']}: leave out --id-bits")
+    settings = load_settings()
+    own_fields = {str(name): str(value) for name, value in (fields or {}).items()}
+    settings = settings._replace(**given, fields={**settings.fields, **own_fields})
+    for carrier in CARRIER_CHOICES[settings.carrier]:  # refuses a code that this carrier cannot print
+        id_code(settings.code, carrier, settings.id_bits)
+    profile = None if settings.profile is None else load_profile(settings.profile)
+    return Recipe(settings, tagging_key(settings.key_file), profile, chosen_id, printer)

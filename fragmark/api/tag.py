@@ -1,0 +1,278 @@
+"""Tagging one file: unpack it, tag each plate, pack it, record the IDs, and only then release it."""
+
+import hashlib
+import os
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from codec.carriers import Carrier
+from codec.catalog import id_code
+from codec.errors import InputError, TooSmallError
+from codec.progress import Progress
+from codec.tile import Tile
+from fragmark import __version__
+from fragmark.api.recipe import Recipe, make_recipe
+from fragmark.store import registry
+from fragmark.store.atomic import atomic_write
+from slicer_plugin.gcode.containers import Job, Plate, open_plates
+from slicer_plugin.gcode.containers.limits import pieces
+from slicer_plugin.gcode.marker import find_marker
+from slicer_plugin.tagger import TagRequest, TagStats, tag_stream
+
+PathLike = str | os.PathLike[str]
+
+
+class Placement(NamedTuple):
+    """Where an ID went. `object` is the slicer's label, or None for the whole plate."""
+
+    id: str
+    plate: int
+    object: str | None
+
+
+@dataclass(frozen=True)
+class TagResult:
+    """What `tag` did. Shares and changes are fractions: 0.012 is 1.2 %.
+
+    `id` is the first of `ids`, in lower-case hex. It is None only when `too_small="pass"` let a file through.
+    """
+
+    id: str | None
+    ids: tuple[Placement, ...]
+    output: Path
+    carrier: str
+    code: str
+    profile: str | None
+    key: Mapping[str, Any]
+    carrying_share: float
+    filament_change: float
+    time_change: float
+    registered: bool
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The facts that `fragmark tag --json` prints."""
+        return asdict(self) | {"ids": [each._asdict() for each in self.ids], "output": str(self.output)}
+
+
+class AlreadyTaggedError(InputError):
+    """Every plate of the file has a tag."""
+
+
+def tag(
+    source: PathLike,
+    output: PathLike | None = None,
+    *,
+    tag_id: str | None = None,
+    key_file: PathLike | None = None,
+    profile: PathLike | None = None,
+    carrier: str | None = None,
+    code: str | None = None,
+    walls: str | None = None,
+    id_bits: int | None = None,
+    per_object: bool | None = None,
+    too_small: str | None = None,
+    register: bool | None = None,
+    printer: str | None = None,
+    fields: Mapping[str, str] | None = None,
+    progress: Progress | None = None,
+) -> TagResult:
+    """Writes an ID into a G-code file: in place without `output`, and a new random ID without `tag_id`.
+
+    The keywords are the options of `fragmark tag`. One that is None takes its value from the settings file.
+    Raises UsageError, InputError (also for a file that has a tag), TooSmallError, or OSError if the output
+    cannot be written. After any error, both files are as they were.
+    """
+    recipe = make_recipe(
+        tag_id,
+        printer,
+        fields,
+        key_file=key_file,
+        profile=profile,
+        carrier=carrier,
+        code=code,
+        walls=walls,
+        id_bits=id_bits,
+        per_object=per_object,
+        too_small=too_small,
+        register=register,
+    )
+    return tag_file(source, output, recipe, progress)[0]
+
+
+def tag_file(
+    source: PathLike,
+    output: PathLike | None,
+    recipe: Recipe,
+    progress: Progress | None = None,
+    known_as: str | None = None,
+) -> tuple[TagResult, list[registry.Entry]]:
+    """As `tag`, and gives the registry's entries too. `known_as` is the real name of a temporary file."""
+    target = Path(source if output is None else output)
+    with ExitStack() as reading:
+        job = reading.enter_context(open_plates(source))
+        tagger = _PlateTagger(job, recipe, known_as or os.fspath(source), progress)
+        if not (known_as or output is None):
+            job.fit_to_name(target.name)
+        with atomic_write(target) as out:
+            job.rewrite(tagger.tag_plate, out)
+            common = {
+                "source": known_as or os.path.abspath(source),
+                "output": known_as or os.path.abspath(target),
+                "source_sha256": _sha256(job.file),
+                "output_sha256": _sha256(out),
+            }
+            reading.close()  # Windows cannot replace an open file
+            entries = tagger.entries(common)
+            if entries and recipe.settings.register:
+                if recipe.tag_id and (earlier := registry.lookup(entries[0].id)):
+                    job.warnings.append(f"this ID was used before, for {earlier[-1].output}")
+                registry.record(entries)
+    return tagger.result(target), entries
+
+
+def summary(result: TagResult, recipe: Recipe) -> str:
+    """The IDs, how much plastic carries them and what that costs, then any warnings."""
+    several_plates = len({each.plate for each in result.ids}) > 1
+    lines = [
+        f"ID {each.id}" + f"  plate {each.plate}" * several_plates + f"  {each.object!r}" * bool(each.object)
+        for each in result.ids
+    ]
+    if result.ids:
+        lines += [
+            f"{100 * result.carrying_share:.0f} % of the plastic carries it. "
+            f"Filament {100 * result.filament_change:+.1f} %, print time {100 * result.time_change:+.1f} %.",
+            f"Carrier {result.carrier}, profile {result.profile}, under {recipe.key.describe()}.",
+        ]
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in result.warnings)])
+
+
+def _sha256(file: Any) -> str:
+    file.seek(0)
+    return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _start_over(plate: Plate, sink: BinaryIO) -> None:
+    plate.stream.seek(0)
+    sink.seek(0)
+    sink.truncate()
+
+
+def _pass_on(plate: Plate, sink: BinaryIO, warning: str) -> tuple[str, ...]:
+    """Writes a plate unchanged. Gives the warnings."""
+    sink.writelines(pieces(plate.stream))
+    return (warning,)
+
+
+class _PlateTagger:
+    """Tags the plates of one file, hands out their IDs, and gathers what was done."""
+
+    def __init__(self, job: Job, recipe: Recipe, name: str, progress: Progress | None) -> None:
+        self.job, self.recipe, self.name, self.progress = job, recipe, name, progress
+        self.placements: list[Placement] = []
+        self.stats: dict[int, TagStats] = {}
+        self.marked = {plate.number for plate in job.plates if find_marker(plate.stream) is not None}
+        if len(self.marked) == len(job.plates):
+            raise AlreadyTaggedError(
+                f"{name} has a tag already, and a second would spoil both: "
+                "'fragmark verify' shows its ID; for a new ID, start from the untagged file"
+            )
+
+    def tag_plate(self, plate: Plate, sink: BinaryIO) -> None:
+        which = f"plate {plate.number}: " if len(self.job.plates) > 1 else ""
+        try:
+            if plate.number in self.marked:
+                notes = _pass_on(plate, sink, "it has a tag already, and keeps it")
+            else:
+                notes = self._tag_or_pass(plate, sink, self.recipe.settings.per_object)
+        except (InputError, TooSmallError) as error:
+            raise type(error)(f"{self.name}: {which}{error}") from None
+        self.job.warnings += [which + note for note in notes]
+
+    def _tag_or_pass(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
+        """Gives the warnings. One small object does not cost the others their tag."""
+        try:
+            return self._write_tag(plate, sink, per_object)
+        except TooSmallError as error:
+            if self.recipe.settings.too_small == "stop":
+                raise
+            _start_over(plate, sink)
+            if per_object:
+                return (f"no ID for each object, because {error}", *self._tag_or_pass(plate, sink, False))
+            return _pass_on(plate, sink, f"NOT TAGGED: {error}")
+
+    def _write_tag(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
+        settings = self.recipe.settings
+        ids: dict[str | None, bytes] = {}
+
+        def tile_for(label: str | None, carrier: Carrier) -> Tile:
+            if label not in ids:
+                ids[label] = self._new_id(len(self.placements) + len(ids))
+            return id_code(settings.code, carrier, settings.id_bits).tile(ids[label], self.recipe.key.secret)
+
+        request = TagRequest(
+            tile_for=tile_for,
+            code=settings.code,
+            id_bits=settings.id_bits,
+            profile=self.recipe.profile,
+            carrier=settings.carrier,
+            walls=settings.walls,
+            per_object=per_object,
+            progress=self.progress,
+        )
+        self.stats[plate.number] = tag_stream(plate.stream, sink, request)
+        self.placements += [Placement(each.hex(), plate.number, label) for label, each in ids.items()]
+        return self.stats[plate.number].warnings
+
+    def _new_id(self, ids_so_far: int) -> bytes:
+        """Random, or the ID that was given. With `per_object`, the objects count up from it."""
+        settings, given = self.recipe.settings, self.recipe.tag_id
+        if given is None:
+            return os.urandom(settings.id_bits // 8)
+        number = int.from_bytes(given) + (ids_so_far if settings.per_object else 0)
+        return (number % 2**settings.id_bits).to_bytes(len(given))
+
+    def entries(self, common: Mapping[str, Any]) -> list[registry.Entry]:
+        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        return [
+            registry.Entry(
+                **placement._asdict(),
+                **common,
+                time=now,
+                printer=self.recipe.printer or self.stats[placement.plate].printer or None,
+                profile=self.stats[placement.plate].profile,
+                options=self.recipe.options,
+                key=self.recipe.key.name,
+                key_fingerprint=self.recipe.key.fingerprint,
+                fragmark_version=__version__,
+                fields=self.recipe.settings.fields,
+            )
+            for placement in self.placements
+        ]
+
+    def result(self, output: Path) -> TagResult:
+        plates, settings = list(self.stats.values()), self.recipe.settings
+        total_s = sum(plate.time_s for plate in plates) or 1.0
+
+        def mean(name: str) -> float:
+            """Over the tagged plates, by their print time."""
+            return float(sum(getattr(plate, name) * plate.time_s for plate in plates) / total_s)
+
+        return TagResult(
+            id=self.placements[0].id if self.placements else None,
+            ids=tuple(self.placements),
+            output=output,
+            carrier=settings.carrier,
+            code=settings.code,
+            profile=plates[0].profile if plates else None,
+            key=self.recipe.key.facts(),
+            carrying_share=mean("carrying_share"),
+            filament_change=mean("filament_change"),
+            time_change=mean("time_change"),
+            registered=bool(self.placements) and settings.register,
+            warnings=tuple(self.job.warnings),
+        )

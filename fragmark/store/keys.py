@@ -1,0 +1,127 @@
+"""Key files, and which keys are used when none is named."""
+
+import hmac
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from codec.check import PUBLIC_KEY
+from codec.errors import InputError, UsageError
+from codec.text import read_text
+from fragmark.store.atomic import atomic_write
+from fragmark.store.home import home
+from fragmark.store.settings import load_settings
+
+KEY_VERSION = 1
+SECRET_BYTES = 32
+FINGERPRINT_DIGITS = 8
+PUBLIC_NAME = "public"
+DEFAULT_NAME = "default"
+KEY_SUFFIX = ".key"
+
+KeyFile = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Key:
+    """A key under the name of its file."""
+
+    name: str
+    secret: bytes = field(repr=False)
+
+    @property
+    def fingerprint(self) -> str:
+        """Names the key without giving it away."""
+        return hmac.digest(self.secret, b"fragmark key fingerprint", "sha256").hex()[:FINGERPRINT_DIGITS]
+
+    @property
+    def is_public(self) -> bool:
+        return self.secret == PUBLIC_KEY
+
+    def facts(self) -> dict[str, Any]:
+        return {"name": self.name, "fingerprint": self.fingerprint, "public": self.is_public}
+
+    def describe(self) -> str:
+        if self.is_public:
+            return "the public key (anyone can make such a tag)"
+        return f"the private key {self.name!r} (fingerprint {self.fingerprint})"
+
+
+PUBLIC = Key(PUBLIC_NAME, PUBLIC_KEY)
+
+
+def key_path(name: str) -> Path:
+    """Where the key called `name` lies in the home folder."""
+    return home() / "keys" / f"{name}{KEY_SUFFIX}"
+
+
+def create_key(path: Path) -> Key:
+    """Writes a new random key that only its owner can read. Never replaces a file."""
+    if os.path.lexists(path):
+        raise UsageError(
+            f"{path} exists, and tags made with a key cannot be read without it: choose another name"
+        )
+    key = Key(path.stem, os.urandom(SECRET_BYTES))
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with atomic_write(path, private=True) as file:
+        file.write(
+            f"# Fragmark private key, fingerprint {key.fingerprint}. Keep it secret, and keep a copy.\n"
+            f"fragmark-key-{KEY_VERSION}:{key.secret.hex()}\n".encode()
+        )
+    return key
+
+
+def load_key(key_file: KeyFile) -> Key:
+    """The key in a file, or the one of that name in the home folder, or for "public" the public key."""
+    given = os.fspath(key_file)
+    if given == PUBLIC_NAME:
+        return PUBLIC
+    path = Path(os.path.expanduser(given))
+    if not os.path.isfile(path) and os.path.isfile(key_path(given)):
+        path = key_path(given)
+    if not os.path.exists(path) and re.search(rf"[0-9a-fA-F]{{{2 * SECRET_BYTES}}}$", given):
+        raise UsageError("give the path of a key file, never the key itself: slicers copy it into the G-code")
+    return Key(path.stem, _parse(read_text(path, "key file"), path))
+
+
+def _parse(text: str, path: Path) -> bytes:
+    """Forgives case, quotes, spaces and wrapped lines. No message may show the file's content."""
+    content = re.sub(r"#.*|[\s\"'“”‘’]", "", text).lower()
+    versioned = re.match(r"fragmark-key-(\d{1,9}):", content)
+    if versioned and int(versioned[1]) != KEY_VERSION:
+        raise InputError(f"{path} is a key of version {versioned[1]}: update Fragmark to use it")
+    digits = content[versioned.end() :] if versioned else content
+    if re.fullmatch(rf"[0-9a-f]{{{2 * SECRET_BYTES}}}", digits):
+        return bytes.fromhex(digits)
+    problem, remedy = (
+        ("is truncated or damaged", "restore it from a copy")
+        if versioned
+        else ("is not a key file", "make one with 'fragmark keygen'")
+    )
+    raise InputError(f"{path} {problem} (a key has {2 * SECRET_BYTES} hex digits): {remedy}")
+
+
+def tagging_key(key_file: KeyFile | None = None) -> Key:
+    """The key named, else the settings' key, else the home folder's default key, else the public one."""
+    if key_file is None:
+        key_file = load_settings().key_file
+    if key_file is None and os.path.lexists(key_path(DEFAULT_NAME)):
+        key_file = key_path(DEFAULT_NAME)
+    return PUBLIC if key_file is None else load_key(key_file)
+
+
+def reading_keys(key_files: Sequence[KeyFile] = ()) -> list[Key]:
+    """Exactly the keys named. With none named: the owner's own keys, then the public one."""
+    if key_files:
+        keys = [load_key(each) for each in key_files]
+    else:
+        own = sorted(key_path(DEFAULT_NAME).parent.glob(f"[!.]*{KEY_SUFFIX}"))
+        keys = [tagging_key(), *map(load_key, own), PUBLIC]
+        keys.sort(key=lambda key: key.is_public)
+    distinct: dict[bytes, Key] = {}
+    for key in keys:
+        distinct.setdefault(key.secret, key)
+    return list(distinct.values())

@@ -1,0 +1,105 @@
+import csv
+import os
+import shutil
+
+import pytest
+
+from fragmark.api.workers import run_all
+from fragmark.store import registry
+
+
+@pytest.fixture
+def jobs(tmp_path, part):
+    for name in ("a.gcode", "sub/=b.GCODE", "notes.txt", ".hidden.gcode"):
+        (tmp_path / "jobs" / name).parent.mkdir(exist_ok=True)
+        shutil.copy(part, tmp_path / "jobs" / name)
+    return tmp_path / "jobs"
+
+
+@pytest.fixture
+def batch(cli, tmp_path):
+    def run(*arguments):
+        result = cli("batch", *arguments, "-o", tmp_path / "out", "--json")
+        with open(tmp_path / "out" / "manifest.csv", encoding="utf-8", newline="") as file:
+            result.rows = list(csv.DictReader(file))
+        result.ids = {row["file"]: row["id"] for row in result.rows if row["id"]}
+        return result
+
+    return run
+
+
+def test_each_file_gets_its_own_id_and_bad_ones_do_not_stop_the_rest(batch, cli, jobs, tiny, tmp_path):
+    (jobs / "0-empty.gcode").touch()
+    shutil.copy(tiny, jobs)
+    result = batch(jobs, "--field", "order==7")
+    assert (result.code, result.facts["tagged"], result.facts["failed"]) == (3, 2, 2)
+    assert result.facts["ignored"] == [str(jobs / "notes.txt")]
+    assert "empty" in result.err and "tiny.gcode" in result.err
+    assert [row["status"] for row in result.rows] == ["tagged", "tagged", "failed", "failed"]
+    assert result.rows[0]["field:order"] == "'=7"
+    assert set(result.ids.values()) == {entry.id for entry in registry.search()}
+    assert len(set(result.ids.values())) == 2
+    assert cli("verify", tmp_path / "out/sub/=b.GCODE", "--json").facts["id"] == result.ids["sub/=b.GCODE"]
+    (jobs / "0-empty.gcode").unlink()
+    assert batch(jobs).code == 4
+
+
+@pytest.mark.parametrize("register", ["--register", "--no-register"])
+def test_a_second_run_keeps_the_ids_and_redoes_only_what_changed(register, batch, jobs):
+    first = batch(jobs, register)
+    again = batch(jobs, register)
+    assert (again.facts["skipped"], again.rows) == (2, first.rows)
+    with open(jobs / "a.gcode", "ab") as file:
+        file.write(b"; edited\n")
+    edited = batch(jobs, register)
+    assert {name for name in first.ids if edited.ids[name] != first.ids[name]} == {"a.gcode"}
+    assert len(edited.rows) == 2
+    assert batch(jobs / "a.gcode", register, "--walls", "all").facts["tagged"] == 1
+
+
+def test_what_a_kill_leaves_behind_is_mended(batch, jobs, tmp_path):
+    first = batch(jobs)
+    manifest, draft = tmp_path / "out" / "manifest.csv", tmp_path / "out" / ".a.gcode.00.fragmark-part"
+    manifest.write_bytes(manifest.read_bytes()[:-100])
+    draft.touch()
+    (tmp_path / "out" / "a.gcode").unlink()
+    again = batch(jobs)
+    assert (again.facts["tagged"], again.facts["skipped"], len(again.rows), draft.exists()) == (
+        1,
+        1,
+        2,
+        False,
+    )
+    assert again.ids["sub/=b.GCODE"] == first.ids["sub/=b.GCODE"]
+
+
+def test_no_file_of_the_users_is_replaced(batch, cli, jobs, tmp_path):
+    assert cli("batch", jobs, "-o", jobs).code == cli("batch", jobs / "a.gcode", "-o", jobs).code == 2
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "a.gcode").write_text("mine")
+    for _ in range(2):
+        assert "was not made from" in batch(jobs / "a.gcode").err
+    (tmp_path / "out" / "manifest.csv").write_text("mine")
+    assert "not a manifest" in cli("batch", jobs, "-o", tmp_path / "out").err
+    assert {path.read_text() for path in (tmp_path / "out").iterdir()} == {"mine"}
+
+
+def test_files_of_one_name_are_kept_apart(batch, jobs, part):
+    assert set(batch(part, shutil.copy(part, jobs), part).ids) == {"part.gcode", "2-part.gcode"}
+
+
+def test_copies_have_their_own_ids_and_more_can_be_added(batch, part):
+    two, three = batch(part, "--copies", 2).ids, batch(part, "--copies", 3).ids
+    assert list(three) == ["001-part.gcode", "002-part.gcode", "003-part.gcode"]
+    assert two.items() < three.items()
+    assert len(set(three.values())) == 3
+
+
+def double_or_die(number):
+    if number == 2:
+        os._exit(1)
+    return 2 * number
+
+
+def test_a_task_that_kills_its_worker_does_not_stop_the_rest():
+    assert dict(run_all(double_or_die, range(5), jobs=2)) == {0: 0, 1: 2, 2: None, 3: 6, 4: 8}

@@ -1,0 +1,78 @@
+import csv
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from fragmark.api.workers import run_all
+from fragmark.store import registry
+
+ID = "00c0ffee12345678"
+ENTRY = registry.Entry(
+    ID,
+    "2030-01-02T03:04:05Z",
+    "in",
+    "out",
+    1,
+    None,
+    "MK4",
+    "generic",
+    "",
+    "public",
+    "ab",
+    "1",
+    "2",
+    "1.0.0",
+    {},
+)
+
+
+def record_many(writer):
+    for number in range(10):
+        registry.record([ENTRY._replace(id=f"{writer:08x}{number:08x}")])
+    return True
+
+
+def test_several_processes_create_and_write_the_registry_at_once(monkeypatch):
+    monkeypatch.setattr(registry, "PAGE_ROWS", 7)
+    assert all(done for _, done in run_all(record_many, range(4), jobs=4))
+    assert len({entry.id for entry in registry.search()}) == 40
+
+
+def test_lookup_finds_an_id_as_people_type_it(cli):
+    registry.record([ENTRY._replace(fields={"order": "7\x1b[2J"})])
+    found = cli("lookup", f"0x{ID.upper()}")
+    assert (found.code, "MK4" in found.out, "7\\x1b[2J" in found.out) == (0, True, True)
+    assert cli("lookup", "--field", "order=8").code == cli("lookup", "f" * 16).code == 1
+    assert cli("lookup", "xyz").code == cli("lookup").code == 2
+
+
+def test_lookup_creates_nothing(cli, home):
+    assert cli("lookup", ID, "--json").facts == {"id": None, "entries": []}
+    assert not list(home.iterdir())
+
+
+def test_users_text_stays_text_in_sql_and_csv(cli, tmp_path):
+    text = "=1+1\",\n'); DROP TABLE tags; -- é"
+    registry.record([ENTRY._replace(object=text, source="caf\udce9", fields={"note": text})])
+    cli("lookup", "--export", tmp_path / "all.json")
+    cli("lookup", "--export", tmp_path / "all.csv")
+    (entry,) = json.loads((tmp_path / "all.json").read_bytes())
+    assert (entry["object"], entry["fields"], entry["source"]) == (text, {"note": text}, "caf\\udce9")
+    with open(tmp_path / "all.csv", encoding="utf-8", newline="") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["id"], row["object"], row["field:note"]) == (ID, f"'{text}", f"'{text}")
+    assert cli("lookup", "--export", registry.registry_path()).code == 2
+
+
+@pytest.mark.parametrize("cause", ["update Fragmark", "not a database"])
+def test_no_file_is_released_unless_its_id_is_recorded(cause, cli, part, part_text):
+    if cause == "not a database":
+        registry.registry_path().write_text("not a database, but long enough to be read as one" * 9)
+    else:
+        with closing(sqlite3.connect(registry.registry_path())) as database:
+            database.execute("PRAGMA user_version = 2")
+    for result in (cli("tag", part), cli("lookup", ID)):
+        assert (result.code, cause in result.err) == (3, True)
+    assert part.read_bytes() == part_text
