@@ -31,7 +31,7 @@ from print_sim.ct import CtScan, scan_piece
 from print_sim.effects import Scanner
 from print_sim.job import load_job
 from scan_reader.formats import Hints, open_scan
-from scan_reader.pieces.search import search
+from scan_reader.search import search
 
 FIRST_SEED = 5000
 PRINTS: tuple[tuple[str, dict[str, Any]], ...] = (

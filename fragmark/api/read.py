@@ -24,10 +24,10 @@ from scan_reader.formats import Hints, open_scan, open_series
 from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.formats.stream import CHUNK_BYTES
-from scan_reader.pieces.search import Codes, Result, search
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
 from scan_reader.report import facts, wording
+from scan_reader.search import Codes, Result, search
 
 ScanPath = str | os.PathLike[str]
 

@@ -18,11 +18,11 @@ from fragmark.store.keys import PUBLIC
 from profiles import load_profile, profile_names
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Volume
-from scan_reader.pieces.resample import Block
-from scan_reader.pieces.scene import Piece, layouts, overview
-from scan_reader.pieces.search import MAX_LAYOUTS
+from scan_reader.pieces.resample import Voxels
+from scan_reader.pieces.scene import Piece, overview, segmentations
 from scan_reader.pieces.windows import MAX_VOXELS, Window, cut_out, working_voxel_mm
 from scan_reader.reading import CellGrid
+from scan_reader.search import MAX_SEGMENTATIONS
 from scan_reader.volume import read_volume
 
 CLEAR_BITS = 0.9
@@ -102,14 +102,14 @@ def measure_coupon(path: Path, hints: Hints, progress: Progress) -> list[BandRes
 
 def _find_block(volume: Volume, progress: Progress) -> Piece:
     coarse = overview(volume, lambda done: progress("surveying the scan", done))
-    for layout in islice(layouts(coarse), MAX_LAYOUTS):
-        for piece in layout.pieces:
+    for segmentation in islice(segmentations(coarse), MAX_SEGMENTATIONS):
+        for piece in segmentation.pieces:
             if VOLUME_RANGE[0] < piece.plastic_mm3 / design.VOLUME_MM3 < VOLUME_RANGE[1]:
                 return piece
     raise InputError(f"the scan shows no block of about {design.VOLUME_MM3 / 1000:.0f} cm³: {WHOLE}")
 
 
-def _middle(block: Block, grid: CellGrid) -> NDArray[np.float64]:
+def _middle(block: Voxels, grid: CellGrid) -> NDArray[np.float64]:
     """The block's centre, in the grid's (i, j, k)."""
     every = slice(None, None, EXTENT_STRIDE)
     solid = ndimage.uniform_filter(block.values[every, every, every]) > 0.5

@@ -1,1 +1,1 @@
-"""From a volume on disk to one clean array for each piece in it, and from those to readings."""
+"""From a volume on disk to one clean array for each piece in it."""

@@ -20,7 +20,7 @@ Vector = NDArray[np.floating]
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Voxels:
     """values : (z, y, x) float32. `corner_mm` is the outer corner of the first."""
 
     values: NDArray[np.float32]
@@ -72,7 +72,7 @@ def resample(
     voxel_mm: float,
     sharp: bool,
     progress: Callable[[float], None],
-) -> Block:
+) -> Voxels:
     """Block averages where the voxel sizes divide. Otherwise Lanczos if `sharp`, else averages by area."""
     spacing = np.array(volume.spacing_mm, dtype=float)
     first = np.round(np.maximum(low_mm, 0) / spacing).astype(int)
@@ -95,4 +95,4 @@ def resample(
             if old == last[new]:
                 values[new] = sums.pop(new) if unchanged else (across @ (down @ sums.pop(new)).T).T
         progress((old + 1) / deep.shape[1])
-    return Block(values, first * spacing, voxel_mm)
+    return Voxels(values, first * spacing, voxel_mm)

@@ -1,7 +1,7 @@
 """Splits a scan into pieces, on a coarse overview.
 
 Grey values alone cannot always say what is the piece: a holder may be denser, foam lighter, the values
-inverted. So there can be several layouts, likeliest first, and the search stops at the one that reads.
+inverted. So there can be several segmentations, likeliest first. The search stops at the one that reads.
 """
 
 import math
@@ -15,7 +15,7 @@ from scan_reader.formats.scan import Volume
 from scan_reader.pieces import levels as grey
 from scan_reader.pieces.holders import find_holders
 from scan_reader.pieces.masks import Mask, bounding_box, grown, shell
-from scan_reader.pieces.resample import Block, Vector, extent_mm, resample
+from scan_reader.pieces.resample import Vector, Voxels, extent_mm, resample
 
 OVERVIEW_MM = 0.3
 """Averages most of the noise away, yet leaves a 0.4 mm wall standing and a 1 mm gap open."""
@@ -55,7 +55,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Segmentation:
     """The pieces, largest first, under one account of the scan. `notes` tell that account."""
 
     pieces: tuple[Piece, ...]
@@ -109,9 +109,9 @@ class _View:
         return tuple(sorted(pieces, key=lambda piece: -piece.plastic_mm3))
 
 
-def _material_layouts(
+def _material_segmentations(
     view: _View, levels: grey.Levels, denser: Mask, notes: tuple[str, ...]
-) -> Iterator[Layout]:
+) -> Iterator[Segmentation]:
     """The material at `levels.top` as the plastic: without holders, as it is, and with neighbours joined."""
     values = np.where(view.field & ~denser, view.values, np.float32(levels.ground))
     matter = values > grey.matter_threshold(values, levels, view.voxel_mm)
@@ -122,19 +122,19 @@ def _material_layouts(
         note = (
             "A tube, rod or plate that enters from the edge of the scan was taken for a holder and left out."
         )
-        yield Layout(freed, (*notes, note))
+        yield Segmentation(freed, (*notes, note))
     if apart := view.split(matter, others):
-        yield Layout(apart, notes)
+        yield Segmentation(apart, notes)
     largest = apart[0].body.sum() if apart else 0
     if matter.sum() > MIN_GAIN * largest and (apart or not denser.any()):
         joined = view.split(matter, others, join=True)
         if joined and joined[0].body.sum() > MIN_GAIN * largest:
-            yield Layout(
+            yield Segmentation(
                 joined, (*notes, f"Bodies within {NEAR_MM} mm of each other were read as one piece.")
             )
 
 
-def _layouts(view: _View, notes: tuple[str, ...]) -> list[Layout]:
+def _segmentations(view: _View, notes: tuple[str, ...]) -> list[Segmentation]:
     """For each material in view. One that stands free goes first: a holder has to reach the edge."""
     inside = view.values[view.field]
     levels = grey.measure(inside, view.values[view.rim], view.voxel_mm)
@@ -142,30 +142,30 @@ def _layouts(view: _View, notes: tuple[str, ...]) -> list[Layout]:
         FAINTEST * (levels.top - levels.ground), 2 * grey.NOISE_SIGMAS * levels.noise
     )
     denser = np.zeros_like(view.field)
-    materials: list[list[Layout]] = []
+    materials: list[list[Segmentation]] = []
     while levels.distinct and len(materials) < MAX_MATERIALS:
-        materials.append(list(_material_layouts(view, levels, denser, notes)))
+        materials.append(list(_material_segmentations(view, levels, denser, notes)))
         denser = grown(view.field & (view.values > levels.at(grey.DENSE)), 2)
         rest = view.values[view.field & ~denser]
         if not len(rest) or (top := grey.highest(rest, MIN_PIECE_MM3 / view.voxel_mm**3)) <= faintest:
             break
         levels = replace(levels, top=top)
         notes = (*notes, "Something denser than the plastic, such as a holder or a screw, was left out.")
-    found = sorted(filter(None, materials), key=lambda layouts: layouts[0].pieces[0].cut)
-    return [layout for layouts in found for layout in layouts]
+    found = sorted(filter(None, materials), key=lambda segmentations: segmentations[0].pieces[0].cut)
+    return [segmentation for segmentations in found for segmentation in segmentations]
 
 
-def _last_resort(view: _View, notes: tuple[str, ...]) -> Layout:
+def _last_resort(view: _View, notes: tuple[str, ...]) -> Segmentation:
     """When no body is large enough: what little matter there is, or else the whole scan."""
     levels = grey.measure(view.values[view.field], view.values[view.rim], view.voxel_mm)
     matter = view.field & (view.values > levels.at(0.5))
     if levels.distinct and matter.any() and (matter & view.rim).sum() < view.rim.sum() / 2:
-        return Layout((view.piece(matter, matter),), notes)
+        return Segmentation((view.piece(matter, matter),), notes)
     piece = replace(view.piece(view.field, view.field), distinct=False)
-    return Layout((piece,), (*notes, "No piece stands out from air, so the whole scan was searched."))
+    return Segmentation((piece,), (*notes, "No piece stands out from air, so the whole scan was searched."))
 
 
-def overview(volume: Volume, progress: Callable[[float], None]) -> Block:
+def overview(volume: Volume, progress: Callable[[float], None]) -> Voxels:
     extent = extent_mm(volume)
     finest = float((extent / volume.shape).min())
     fitting_mm = np.cbrt(extent.prod() / OVERVIEW_VOXELS)
@@ -173,8 +173,8 @@ def overview(volume: Volume, progress: Callable[[float], None]) -> Block:
     return resample(volume, np.zeros(3), extent, factor * finest, False, progress)
 
 
-def layouts(coarse: Block) -> Iterator[Layout]:
-    """At least one layout of an overview. Later ones are worked out only when asked for."""
+def segmentations(coarse: Voxels) -> Iterator[Segmentation]:
+    """At least one segmentation of an overview. Later ones are worked out only when asked for."""
     field = grey.field_of_view(coarse.values)
     rim = shell(field)
     border = () if field.all() else ("A blank border around the reconstruction circle was left out.",)
@@ -182,7 +182,7 @@ def layouts(coarse: Block) -> Iterator[Layout]:
     for sign in grey.signs(coarse.values[field], coarse.values[rim], coarse.voxel_mm):
         view = _View(sign * coarse.values, sign, coarse.voxel_mm, field, rim)
         notes = border if sign > 0 else (*border, "The grey values are inverted: plastic is darker than air.")
-        yield from (found := _layouts(view, notes))
+        yield from (found := _segmentations(view, notes))
         if not found:
             barren.append((view, notes))
     yield from (_last_resort(*each) for each in sorted(barren, key=lambda each: -each[0].sign))

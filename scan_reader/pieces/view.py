@@ -10,7 +10,7 @@ from scipy import ndimage
 from codec.cells import CELL_MM
 from scan_reader.formats.scan import Plane
 from scan_reader.pieces.masks import bounding_box
-from scan_reader.pieces.resample import Block
+from scan_reader.pieces.resample import Voxels
 from scan_reader.reading import CellGrid
 
 SECTION_PIXEL_MM = 0.07
@@ -51,7 +51,7 @@ class View:
     votes: NDArray[np.int8] | None = None
     expected: NDArray[np.int8] | None = None
     to_scan: Floats | None = None
-    body: Block | None = None
+    body: Voxels | None = None
 
 
 def _cropped(grid: CellGrid) -> tuple[NDArray[np.int8], NDArray[np.int8], Floats]:
@@ -88,11 +88,11 @@ def _section(
     return Section(title, grey, (size[0], size[1]), votes, expected)
 
 
-def volume_view(block: Block, grid: CellGrid | None) -> View:
-    values, voxel_mm = block.values, block.voxel_mm
+def volume_view(voxels: Voxels, grid: CellGrid | None) -> View:
+    values, voxel_mm = voxels.values, voxels.voxel_mm
     stride = math.ceil(max(values.shape) / BODY_SIDE)
-    corner_mm = block.corner_mm + (1 - stride) / 2 * voxel_mm
-    body = Block(values[::stride, ::stride, ::stride].copy(), corner_mm, stride * voxel_mm)
+    corner_mm = voxels.corner_mm + (1 - stride) / 2 * voxel_mm
+    body = Voxels(values[::stride, ::stride, ::stride].copy(), corner_mm, stride * voxel_mm)
     if grid is None:
         cuts = [values.take(size // 2, axis) for axis, size in enumerate(values.shape)]
         sections: tuple[Section, ...] = tuple(
@@ -111,7 +111,7 @@ def volume_view(block: Block, grid: CellGrid | None) -> View:
             _section(f"Upright, along {'yx'[axis]}", values, cells, axis, 0.5) for axis in (1, 0)
         )
     to_mm = np.diag([voxel_mm, voxel_mm, voxel_mm, 1.0])
-    to_mm[:3, 3] = block.corner_mm[::-1] + voxel_mm / 2
+    to_mm[:3, 3] = voxels.corner_mm[::-1] + voxel_mm / 2
     return View(sections, votes, expected, to_mm @ to_array, body)
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces.masks import Box, Mask, bounding_box
-from scan_reader.pieces.resample import RATIO_TOLERANCE, Block, resample
+from scan_reader.pieces.resample import RATIO_TOLERANCE, Voxels, resample
 from scan_reader.pieces.scene import Piece
 
 FINE_MM = (0.07, 0.1)
@@ -81,19 +81,21 @@ def windows(piece: Piece, voxel_mm: float) -> list[Window]:
     return fine
 
 
-def cut_out(volume: Volume, piece: Piece, window: Window, progress: Callable[[float], None]) -> Block:
+def cut_out(volume: Volume, piece: Piece, window: Window, progress: Callable[[float], None]) -> Voxels:
     """The window's density. Grey values are only shifted and scaled, because the signal is in them."""
     low, high = piece.corner_mm + piece.voxel_mm * np.array([(s.start, s.stop) for s in window.box]).T
-    block = resample(volume, low, high, window.voxel_mm, True, progress)
-    density, air, step = block.values, piece.air, piece.plastic - piece.air
+    voxels = resample(volume, low, high, window.voxel_mm, True, progress)
+    density, air, step = voxels.values, piece.air, piece.plastic - piece.air
     if not piece.distinct:
         middle = density[len(density) // 2]
         step = math.copysign(float(middle.std()) / ASSUMED_NOISE or 1.0, step)
         air = float(np.median(middle)) - step
     places = [
-        np.clip((start + (np.arange(size) + 0.5) * block.voxel_mm) // piece.voxel_mm, 0, side - 1).astype(int)
+        np.clip((start + (np.arange(size) + 0.5) * voxels.voxel_mm) // piece.voxel_mm, 0, side - 1).astype(
+            int
+        )
         for start, size, side in zip(
-            block.corner_mm - piece.corner_mm, density.shape, piece.keep.shape, strict=True
+            voxels.corner_mm - piece.corner_mm, density.shape, piece.keep.shape, strict=True
         )
     ]
     scale = (piece.keep * np.float32(1 / step)).take(places[2], axis=2)
@@ -101,4 +103,4 @@ def cut_out(volume: Volume, piece: Piece, window: Window, progress: Callable[[fl
         plane -= air
         plane *= scale[z, places[1]]
         np.clip(plane, *DENSITY_LIMITS, out=plane)
-    return block
+    return voxels

@@ -2,8 +2,8 @@
 
 from scan_reader.formats.folder import MAX_LAYERS
 from scan_reader.formats.scan import SLICE_FOLDER, Pictures, Volume
-from scan_reader.pieces.search import MAX_CHECKS, Result
 from scan_reader.reading import Verdict
+from scan_reader.search import MAX_CHECKS, Result
 
 GOOD_VOXEL_MM = 0.105
 GOOD_PLASTIC_MM3 = 2400.0

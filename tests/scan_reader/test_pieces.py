@@ -10,8 +10,8 @@ from codec.check import PUBLIC_KEY
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces import windows
 from scan_reader.pieces.resample import extent_mm, resample
-from scan_reader.pieces.scene import layouts, overview
-from scan_reader.pieces.search import MAX_CHECKS, CappedChecker
+from scan_reader.pieces.scene import overview, segmentations
+from scan_reader.search import MAX_CHECKS, CappedChecker
 
 VOXEL_MM = 0.2
 
@@ -25,9 +25,9 @@ def as_volume(values, spacing=(VOXEL_MM,) * 3):
 
 
 def densities(volume):
-    """The first window of each piece of the likeliest layout."""
+    """The first window of each piece of the likeliest segmentation."""
     voxel_mm = windows.working_voxel_mm(volume)
-    pieces = next(layouts(overview(volume, quiet))).pieces
+    pieces = next(segmentations(overview(volume, quiet))).pieces
     return [windows.cut_out(volume, piece, windows.windows(piece, voxel_mm)[0], quiet) for piece in pieces]
 
 
@@ -64,7 +64,7 @@ def test_a_condition_leaves_the_same_piece(name, lattice):
 def test_a_piece_cut_by_the_edge_is_not_taken_for_a_holder():
     solid = inner_piece(tagged_job("cube", None), 1, 1.5, VOXEL_MM).volume
     values, spacing = CONDITIONS["cut by the edge"](solid, VOXEL_MM)
-    (piece,) = next(layouts(overview(as_volume(values, spacing), quiet))).pieces
+    (piece,) = next(segmentations(overview(as_volume(values, spacing), quiet))).pieces
     assert piece.cut and piece.plastic_mm3 > 1200
 
 
@@ -82,7 +82,9 @@ def test_pieces_two_millimetres_apart_are_told_apart(lattice):
 def test_walls_that_do_not_touch_are_also_tried_together():
     walls = np.zeros((80, 80, 40), dtype=np.float32)
     walls[5:-5, 5:-5, [10, 11, 12, 13, 24, 25, 26, 27]] = 1
-    assert [len(layout.pieces) for layout in layouts(overview(as_volume(walls), quiet))] == [2, 1]
+    assert [
+        len(segmentation.pieces) for segmentation in segmentations(overview(as_volume(walls), quiet))
+    ] == [2, 1]
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])
@@ -96,7 +98,7 @@ def test_a_scan_with_no_air_is_searched_whole(noise):
 def test_a_large_piece_is_handed_over_in_windows_that_fit(lattice, monkeypatch):
     monkeypatch.setattr(windows, "MAX_VOXELS", 100**3)
     volume = as_volume(ndimage.zoom(lattice, 2, order=1), (0.1,) * 3)
-    (piece,) = next(layouts(overview(volume, quiet))).pieces
+    (piece,) = next(segmentations(overview(volume, quiet))).pieces
     blocks = [windows.cut_out(volume, piece, window, quiet) for window in windows.windows(piece, 0.1)]
     assert [block.voxel_mm for block in blocks] == [windows.WIDE_MM, 0.1, 0.1, 0.1]
     assert all(0 < block.values.size <= 100**3 for block in blocks)

@@ -11,7 +11,7 @@ from codec.check import CHECK_BITS, Checker, IdCode, Match
 from codec.interface import Symbols
 from codec.progress import Progress
 from scan_reader.formats.scan import Pictures, Volume
-from scan_reader.pieces.scene import Piece, layouts, overview
+from scan_reader.pieces.scene import Piece, overview, segmentations
 from scan_reader.pieces.view import View, picture_view, volume_view
 from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
 from scan_reader.reading import Reading
@@ -22,7 +22,7 @@ Codes = Mapping[Carrier, Sequence[IdCode]]
 MAX_CHECKS = 280_000
 """For each key in one scan. Times 2⁻⁴⁸ it is just under 10⁻⁹."""
 MAX_PIECES = 24
-MAX_LAYOUTS = 5
+MAX_SEGMENTATIONS = 5
 NYQUIST_MM = 0.4
 """Half the period of the width signal, and a bead's width. Coarser voxels show neither carrier."""
 
@@ -61,18 +61,20 @@ def _attempts(
 ) -> Iterator[Result]:
     """Each window of a piece in turn: by width, then by re-hatched layers."""
     for window in windows(piece, working_voxel_mm(volume)):
-        block = cut_out(volume, piece, window, lambda done: progress("loading", done))
+        voxels = cut_out(volume, piece, window, lambda done: progress("loading", done))
         if codes[Carrier.WIDTH]:
             from scan_reader.volume import read_volume
 
-            reading = read_volume(block.values, block.voxel_mm, codes[Carrier.WIDTH], checker, progress)
-            yield Result(reading, volume_view(block, reading.grid), piece)
+            reading = read_volume(voxels.values, voxels.voxel_mm, codes[Carrier.WIDTH], checker, progress)
+            yield Result(reading, volume_view(voxels, reading.grid), piece)
         if codes[Carrier.ORIENTATION]:
             from scan_reader.image import read_layers
 
-            reading = read_layers(block.values, block.voxel_mm, codes[Carrier.ORIENTATION], checker, progress)
-            yield Result(reading, volume_view(block, reading.grid), piece)
-        del block  # before the next one is loaded
+            reading = read_layers(
+                voxels.values, voxels.voxel_mm, codes[Carrier.ORIENTATION], checker, progress
+            )
+            yield Result(reading, volume_view(voxels, reading.grid), piece)
+        del voxels  # before the next one is loaded
 
 
 def _best(attempts: Iterator[Result]) -> Result:
@@ -90,10 +92,10 @@ def _search_volume(
         return (), (f"Nothing was searched: voxels over {NYQUIST_MM} mm cannot show a tag.",)
     coarse = overview(volume, lambda done: progress("surveying the scan", done))
     tried = []
-    for layout in islice(layouts(coarse), MAX_LAYOUTS):
-        pieces, notes = layout.pieces[:MAX_PIECES], layout.notes
-        if len(layout.pieces) > MAX_PIECES:
-            notes += (f"Only the largest {MAX_PIECES} of {len(layout.pieces)} pieces were searched.",)
+    for segmentation in islice(segmentations(coarse), MAX_SEGMENTATIONS):
+        pieces, notes = segmentation.pieces[:MAX_PIECES], segmentation.notes
+        if len(segmentation.pieces) > MAX_PIECES:
+            notes += (f"Only the largest {MAX_PIECES} of {len(segmentation.pieces)} pieces were searched.",)
         results = []
         for number, piece in enumerate(pieces, 1):
             label = f"piece {number} of {len(pieces)}: " if len(pieces) > 1 else ""
