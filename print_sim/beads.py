@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
-from print_sim.effects import Printer
+from print_sim.effects import PrinterEffects
 from print_sim.job import Job
 from slicer_plugin.gcode.moves import spread
 
@@ -23,7 +23,7 @@ THINNEST_MM2 = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Beads:
+class LaidBeads:
     """Short straight bits of the part, in print order, in the printer's frame, before shrinkage.
 
     start, end : (n, 2) x and y in mm
@@ -39,8 +39,8 @@ class Beads:
     area: NDArray[np.float32]
     layer: NDArray[np.int32]
 
-    def take(self, which: NDArray[np.bool_] | NDArray[np.integer] | slice) -> "Beads":
-        return Beads(*(getattr(self, column.name)[which] for column in fields(self)))
+    def take(self, which: NDArray[np.bool_] | NDArray[np.integer] | slice) -> "LaidBeads":
+        return LaidBeads(*(getattr(self, column.name)[which] for column in fields(self)))
 
     @property
     def middle(self) -> NDArray[np.float32]:
@@ -54,11 +54,11 @@ class Beads:
 
 def lay_beads(
     job: Job,
-    printer: Printer,
+    printer: PrinterEffects,
     rng: np.random.Generator,
     low_mm: ArrayLike | None = None,
     high_mm: ArrayLike | None = None,
-) -> Beads:
+) -> LaidBeads:
     """Print the part, or only the moves that touch the box between the corners (x, y, z) given."""
     wanted = job.layer >= 0
     if low_mm is not None:
@@ -83,7 +83,7 @@ def lay_beads(
     area *= printer.flow * layer_flow[layer] * (1 + printer.flow_noise * wander)
 
     xy = start[:, :2] + shift
-    beads = Beads(xy, xy + stride[:, :2], start[:, 2] + stride[:, 2] / 2, job.height[move], area, layer)
+    beads = LaidBeads(xy, xy + stride[:, :2], start[:, 2] + stride[:, 2] / 2, job.height[move], area, layer)
     return beads.take(area > THINNEST_MM2)
 
 

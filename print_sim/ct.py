@@ -11,7 +11,7 @@ from print_sim.artefacts import add_artefacts
 from print_sim.beads import lay_beads
 from print_sim.body import Body
 from print_sim.deposit import Layer, deposit
-from print_sim.effects import Fracture, Printer, Scanner, SimulationError
+from print_sim.effects import Fracture, PrinterEffects, Scanner, SimulationError
 from print_sim.fracture import Piece, break_off
 from print_sim.job import Job
 from print_sim.lump import carve, random_rotation
@@ -57,7 +57,7 @@ def scan_piece(
     seed: int,
     cm3: float | None = None,
     grams: float | None = None,
-    printer: Printer = Printer(),
+    printer: PrinterEffects = PrinterEffects(),
     fracture: Fracture = Fracture(),
     scanner: Scanner = Scanner(),
     progress: Callable[[str, float], None] = lambda stage, done: None,
@@ -98,7 +98,7 @@ def scan_piece(
 def _print(
     job: Job,
     piece: Piece,
-    printer: Printer,
+    printer: PrinterEffects,
     rng: np.random.Generator,
     pixel_mm: float,
     progress: Callable[[str, float], None],
@@ -113,7 +113,7 @@ def _print(
 
 
 def _pose(
-    body: Body, cells: NDArray[np.intp], printer: Printer, scanner: Scanner, rng: np.random.Generator
+    body: Body, cells: NDArray[np.intp], printer: PrinterEffects, scanner: Scanner, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], tuple[int, ...]]:
     """The matrix from printer to voxel, and the shape (z, y, x) of a volume that holds `cells` (n, 3)."""
     turn, mirrored, offset = random_rotation(rng), rng.random() < 0.5, rng.random(3)

@@ -15,9 +15,9 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from print_sim.beads import Beads
+from print_sim.beads import LaidBeads
 from print_sim.blur import Plane, blur, gaussian_taps
-from print_sim.effects import Printer
+from print_sim.effects import PrinterEffects
 
 SMOOTHING_PIXELS = 0.45
 """σ of the filter that beads are drawn through, so that the pixel grid leaves no pattern of its own."""
@@ -43,7 +43,7 @@ class Layer:
     height_mm: float
 
 
-def deposit(beads: Beads, printer: Printer, pixel_mm: float) -> Iterator[Layer]:
+def deposit(beads: LaidBeads, printer: PrinterEffects, pixel_mm: float) -> Iterator[Layer]:
     """The layers from the bottom up, each cropped to its own beads."""
     level = np.rint(beads.z_top / SAME_LAYER_MM).astype(np.int32)
     order = np.argsort(level, kind="stable")

@@ -41,7 +41,7 @@ class Gantry(Effects):
 
 
 @dataclass(frozen=True)
-class Printer(Effects):
+class PrinterEffects(Effects):
     melt_lag_s: float = effect(0.02, 0, 2, "time constant of the flow out of the nozzle")
     flow: float = effect(0.97, 0.5, 1.5, "plastic laid ÷ plastic asked for")
     flow_noise: float = effect(0.04, 0, 0.3, "standard deviation of the flow along a bead")

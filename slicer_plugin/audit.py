@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 
 from profiles import Printer
-from slicer_plugin.carriers.width import SOLID, carrying
+from slicer_plugin.carriers.width.selection import SOLID, carrying
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.marker import MARKER
 from slicer_plugin.gcode.moves import Moves
@@ -41,7 +41,7 @@ CHECKS = {
 _SAME_E = 2e-6
 _SAME_FEED_MM_S = 1e-4
 _SAME_POINT_DECIMALS = 6
-_MAX_PIECES_PER_MM = 10
+_MAX_SEGMENTS_PER_MM = 10
 _MAY_BE_ADDED = re.compile(rb"(G1 F|G92 E)-?[\d.]+\s*(;.*|\(.*)?\s*|" + re.escape(MARKER) + rb" .*\s*")
 
 Line = tuple[bytes, list[float] | None]
@@ -144,7 +144,7 @@ class _Comparison:
 
     def _pair(self, block: Block, free: Mask, checks: list[str]) -> tuple[Index, Index]:
         """For each move, its line number and how many tagged moves stand for it."""
-        most = np.where(free, 1 + block.moves.length_mm * _MAX_PIECES_PER_MM, 1).astype(int).tolist()
+        most = np.where(free, 1 + block.moves.length_mm * _MAX_SEGMENTS_PER_MM, 1).astype(int).tolist()
         tagged, numbers = self.tagged, []
         counts: list[int] = []
         for text, end in _lines(block):

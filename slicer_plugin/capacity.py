@@ -9,9 +9,9 @@ from codec.carriers import Carrier
 from codec.catalog import DEFAULT_CODE, id_code
 from codec.check import CHECK_BITS
 from codec.tile import Tile
-from slicer_plugin.carriers.evidence import Evidence
-from slicer_plugin.carriers.width import Modulation
-from slicer_plugin.carriers.width_recovery import observe_width
+from slicer_plugin.carriers.evidence import CellVotes
+from slicer_plugin.carriers.width.modulate import Modulation
+from slicer_plugin.carriers.width.recovery import observe_width
 from slicer_plugin.gcode.moves import Moves
 
 _WELL_COVERED_MM = 1.0  # of path in a colour
@@ -24,7 +24,7 @@ class Capacity:
     def __init__(self, code: str, id_bits: int, tile_of: Callable[[int], Tile]) -> None:
         self._code, self._id_bits, self._tile_of = code, id_bits, tile_of
         self._path_mm: dict[int, np.ndarray] = {}
-        self._evidence: dict[int, Evidence] = defaultdict(Evidence)
+        self._evidence: dict[int, CellVotes] = defaultdict(CellVotes)
         self._ample: set[int] = set()
 
     def colours(self, label: int) -> int:

@@ -14,7 +14,8 @@ from codec.tile import Tile
 from profiles import DEFAULT_PROFILE, Printer, Profile, load_profile, printer_for
 from slicer_plugin.capacity import Capacity
 from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
-from slicer_plugin.carriers.width import WALLS, Modulation, WidthCarrier
+from slicer_plugin.carriers.width.modulate import Modulation, Modulator
+from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.marker import find_marker, insert_marker, marker_line
@@ -70,13 +71,13 @@ def printer_of(profile: Profile, dialect: Dialect) -> Printer:
 
 
 def _as_tagged(moves: Moves, written: Modulation) -> Moves:
-    """All of a block's moves, with the new pieces in place."""
+    """All of a block's moves, with the new segments in place."""
     counts = np.bincount(written.origin, minlength=len(moves))
     origin = np.repeat(np.arange(len(moves)), np.maximum(counts, 1))
     tagged, at = moves.take(origin), np.flatnonzero(counts.take(origin))
     for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
         for column, values in zip(
-            *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.pieces)), strict=True
+            *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.segments)), strict=True
         ):
             column[at] = values
     return tagged
@@ -119,7 +120,7 @@ class _WidthPass:
         tile_of = cache(
             lambda label: request.tile_for(self.labels[label] if label >= 0 else None, Carrier.WIDTH)
         )
-        self.carrier = WidthCarrier(profile.width, printer, request.walls, request.per_object, tile_of)
+        self.carrier = Modulator(profile.width, printer, request.walls, request.per_object, tile_of)
         self.capacity = Capacity(request.code, request.id_bits, tile_of)
         self.carrying_mm3 = self.solid_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
         self.printed_labels: set[int] = set()
@@ -129,8 +130,10 @@ class _WidthPass:
         written = self.carrier.modulate(block)
         tagged = _as_tagged(moves, written)
         self.capacity.add(written, tagged)
-        self.carrying_mm3 += written.pieces.volume_mm3.sum()
-        self.solid_mm3 += float(written.pieces.volume_mm3 @ (written.pieces.feature == Feature.SOLID_INFILL))
+        self.carrying_mm3 += written.segments.volume_mm3.sum()
+        self.solid_mm3 += float(
+            written.segments.volume_mm3 @ (written.segments.feature == Feature.SOLID_INFILL)
+        )
         self.surplus_mm3 += written.surplus_mm3
         outer = moves.printing & (moves.feature == Feature.OUTER_WALL)
         self.outer_mm3 += float(moves.volume_mm3 @ outer)
@@ -139,7 +142,7 @@ class _WidthPass:
             self.printed_labels.update(
                 np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
             )
-        return replace_moves(block, written.pieces, written.origin), tagged
+        return replace_moves(block, written.segments, written.origin), tagged
 
     def objects(self) -> list[int]:
         if not self.request.per_object:

@@ -17,7 +17,7 @@ from PIL import Image
 import fragmark
 import sample_models
 from codec.cells import CELL_PITCH_MM
-from slicer_plugin.carriers.orientation.patches import SOLID
+from slicer_plugin.carriers.orientation.patches import HATCHED
 from slicer_plugin.carriers.orientation.region import beads_of, lengths_mm
 from slicer_plugin.gcode.features import PART, is_any
 from slicer_plugin.gcode.moves import Moves
@@ -33,7 +33,7 @@ def draw(axes: Axes, moves: Moves, corner: np.ndarray, side_mm: float, title: st
     segments, widths_mm = beads_of(moves)
     dx, dy = (segments[:, 1] - segments[:, 0]).T
     lean = 2 * dx * dy / lengths_mm(segments) ** 2
-    is_wall = ~is_any(moves.feature, *SOLID)
+    is_wall = ~is_any(moves.feature, *HATCHED)
     colours = np.select([is_wall | (np.abs(lean) < 0.999), lean > 0], [OTHER, RISING], FALLING)
     points_per_mm = 72 * PANEL_INCHES * axes.get_position().width * 3 / side_mm
     lines = LineCollection(list(segments), colors=colours, linewidths=DRAWN_WIDTH * widths_mm * points_per_mm)

@@ -19,7 +19,7 @@ from codec.catalog import id_code
 from codec.errors import TooSmallError
 from codec.tile import Tile
 from print_sim.ct import scan_piece
-from print_sim.effects import Printer, Scanner
+from print_sim.effects import PrinterEffects, Scanner
 from print_sim.job import load_job
 from profiles import load_profile
 from scan_reader.volume.upright import coarsen
@@ -90,7 +90,7 @@ def _pieces_of(seed: int) -> Iterator[Piece]:
             return
     job = load_job(tagged.getvalue())
     for _ in range(PIECES_A_PART):
-        printer = Printer(
+        printer = PrinterEffects(
             melt_lag_s=rng.uniform(0, 0.06),
             flow=rng.uniform(0.93, 1.02),
             layer_shift_mm=rng.uniform(0, 0.03),

@@ -33,7 +33,7 @@ from benchmarks.rates.rate_cases import CASES, STRAINED, STRAINS, Case
 from benchmarks.support.slicing import CACHE
 from fragmark.api.simulate import save_volume
 from print_sim.ct import CtScan, scan_piece
-from print_sim.effects import Fracture, Printer, Scanner
+from print_sim.effects import Fracture, PrinterEffects, Scanner
 from print_sim.job import Job, load_job
 from scan_reader.volume import reader
 
@@ -92,7 +92,7 @@ def _try_piece(task: tuple[Case, float, int, Path]) -> dict[str, Any]:
     tag_id = np.random.default_rng(seed - number % 10).bytes(8).hex()  # a new ID every ten pieces
     printer, fracture, scanner = (
         group(**{f.name: case.effects[f.name] for f in fields(group) if f.name in case.effects})
-        for group in (Printer, Fracture, Scanner)
+        for group in (PrinterEffects, Fracture, Scanner)
     )
     cm3, grams = (None, size) if case.unit == "g" else (size, None)
     scan = scan_piece(

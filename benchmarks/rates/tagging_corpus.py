@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import fragmark
-from slicer_plugin.carriers.width import carrying
+from slicer_plugin.carriers.width.selection import carrying
 from slicer_plugin.gcode.containers import open_gcode
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.reader import read_blocks, read_toolpath

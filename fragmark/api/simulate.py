@@ -15,16 +15,16 @@ from codec.errors import InputError, UsageError
 from codec.progress import Progress
 from fragmark.store.atomic import atomic_write
 from print_sim.ct import CtScan, scan_piece
-from print_sim.effects import Effects, Fracture, Gantry, Printer, Scanner, SimulationError
+from print_sim.effects import Effects, Fracture, Gantry, PrinterEffects, Scanner, SimulationError
 from print_sim.job import Job, load_job
 from print_sim.optical import Camera, Flatbed, Surface, scan_face
 from print_sim.optical.picture import FORMATS as IMAGE_FORMATS
 from slicer_plugin.gcode.containers import open_gcode
 
 EFFECTS: dict[str, tuple[type[Effects], ...]] = {
-    "ct": (Gantry, Printer, Fracture, Scanner),
-    "flatbed": (Gantry, Printer, Surface, Flatbed),
-    "photo": (Gantry, Printer, Surface, Camera),
+    "ct": (Gantry, PrinterEffects, Fracture, Scanner),
+    "flatbed": (Gantry, PrinterEffects, Surface, Flatbed),
+    "photo": (Gantry, PrinterEffects, Surface, Camera),
 }
 VOLUME_FORMATS = (".tif", ".tiff", ".npy")
 DEFAULT_GRAMS = 3.0

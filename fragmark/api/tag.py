@@ -18,8 +18,8 @@ from fragmark import __version__
 from fragmark.api.recipe import Recipe, make_recipe
 from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
-from slicer_plugin.gcode.containers import Job, Plate, open_plates
-from slicer_plugin.gcode.containers.limits import pieces
+from slicer_plugin.gcode.containers import Container, Plate, open_plates
+from slicer_plugin.gcode.containers.limits import chunks
 from slicer_plugin.gcode.marker import find_marker
 from slicer_plugin.tagger import TagRequest, TagStats, tag_stream
 
@@ -164,14 +164,14 @@ def _start_over(plate: Plate, sink: BinaryIO) -> None:
 
 def _pass_on(plate: Plate, sink: BinaryIO, warning: str) -> tuple[str, ...]:
     """Writes a plate unchanged. Gives the warnings."""
-    sink.writelines(pieces(plate.stream))
+    sink.writelines(chunks(plate.stream))
     return (warning,)
 
 
 class _PlateTagger:
     """Tags the plates of one file, hands out their IDs, and gathers what was done."""
 
-    def __init__(self, job: Job, recipe: Recipe, name: str, progress: Progress | None) -> None:
+    def __init__(self, job: Container, recipe: Recipe, name: str, progress: Progress | None) -> None:
         self.job, self.recipe, self.name, self.progress = job, recipe, name, progress
         self.placements: list[Placement] = []
         self.stats: dict[int, TagStats] = {}

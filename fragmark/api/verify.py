@@ -16,10 +16,10 @@ from fragmark.store.keys import Key, reading_keys
 from profiles import DEFAULT_PROFILE, Profile, load_profile
 from profiles.schema import RULES
 from slicer_plugin.audit import Audit, audit
-from slicer_plugin.carriers.evidence import Cells, Evidence, Found, find_ids
+from slicer_plugin.carriers.evidence import Cells, CellVotes, Found, find_ids
 from slicer_plugin.carriers.orientation.recovery import observe_hatch
-from slicer_plugin.carriers.width import WALLS
-from slicer_plugin.carriers.width_recovery import observe_width
+from slicer_plugin.carriers.width.recovery import observe_width
+from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.gcode.containers import Plate, open_plates
 from slicer_plugin.gcode.dialect import sniff
 from slicer_plugin.gcode.marker import find_marker
@@ -127,7 +127,7 @@ def _search(cells: Cells, carrier: Carrier, checker: Checker) -> list[Found]:
 
 
 def _recover(plate: Plate, keys: list[Key], progress: Callable[[float], None] | None) -> list[Recovered]:
-    evidence = {carrier: Evidence() for carrier in Carrier}
+    evidence = {carrier: CellVotes() for carrier in Carrier}
     labels: list[str] = []
     for block in read_blocks(plate.stream, progress=progress):
         labels = block.labels

@@ -6,7 +6,7 @@ from codec.errors import DecodeError, InputError
 from fragmark.api.verify import Recovered, Verification, verify
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from slicer_plugin.audit import CHECKS, Audit
-from slicer_plugin.carriers.width import WALLS
+from slicer_plugin.carriers.width.selection import WALLS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from codec.errors import InputError
 from fragmark.coupon import design
 from fragmark.store.keys import PUBLIC
 from profiles import Profile
-from slicer_plugin.carriers.width import WidthCarrier
+from slicer_plugin.carriers.width.modulate import Modulator
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, is_any
 from slicer_plugin.gcode.marker import find_marker
@@ -35,7 +35,7 @@ def write_bands(source: BinaryIO, sink: BinaryIO, profile: Profile) -> Totals:
     printer = printer_of(profile, dialect)
     tile = design.coupon_code().tile(design.COUPON_ID, PUBLIC.secret)
     widths = [replace(profile.width, chip=b.chip, tone=b.tone, solid_flow=b.solid_flow) for b in design.BANDS]
-    carriers = [WidthCarrier(width, printer, "inner", False, lambda label: tile) for width in widths]
+    carriers = [Modulator(width, printer, "inner", False, lambda label: tile) for width in widths]
     output = Output(sink, dialect, {"carrier": "width", "code": design.coupon_code().code.name, "coupon": 1})
     totals = Totals(printer)
     for block in survey(read_blocks(source, dialect), find_solid=True):
@@ -44,17 +44,17 @@ def write_bands(source: BinaryIO, sink: BinaryIO, profile: Profile) -> Totals:
     return totals
 
 
-def _banded(block: Block, carriers: list[WidthCarrier]) -> bytes:
+def _banded(block: Block, carriers: list[Modulator]) -> bytes:
     plane = (block.moves.layer_z_mm - block.moves.layer_height_mm / 2) // CELL_HEIGHT_MM
-    pieces, origins = [], []
+    segments, origins = [], []
     for band, carrier in enumerate(carriers):
         written = carrier.modulate(block)
         own = np.isin(plane[written.origin], design.planes_of(band))
-        pieces.append(written.pieces.take(own))
+        segments.append(written.segments.take(own))
         origins.append(written.origin[own])
     origin = np.concatenate(origins)
     order = np.argsort(origin, kind="stable")
-    return replace_moves(block, Moves.join(pieces).take(order), origin[order])
+    return replace_moves(block, Moves.join(segments).take(order), origin[order])
 
 
 def _check_shape(source: BinaryIO, dialect: Dialect) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from codec.errors import InputError
 from codec.progress import Progress
 from fragmark.planning.plastic import SAMPLE_MM, Kind, Plastic, Sums, count, merge
-from slicer_plugin.carriers.width import carrying, planes
+from slicer_plugin.carriers.width.cutting import planes
+from slicer_plugin.carriers.width.selection import carrying
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.moves import spread
 from slicer_plugin.gcode.reader import Block, read_blocks

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from print_sim.beads import lay_beads
-from print_sim.effects import Printer, SimulationError
+from print_sim.effects import PrinterEffects, SimulationError
 from print_sim.job import Job
 from print_sim.optical.capture import capture
 from print_sim.optical.effects import Camera, Flatbed, Surface
@@ -44,7 +44,7 @@ def scan_face(
     job: Job,
     seed: int,
     area_cm2: float | None = None,
-    printer: Printer = Printer(),
+    printer: PrinterEffects = PrinterEffects(),
     device: Flatbed | Camera = Flatbed(),
     surface: Surface = Surface(),
     layer: int = 0,

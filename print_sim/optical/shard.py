@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from print_sim.beads import Beads
+from print_sim.beads import LaidBeads
 from print_sim.effects import SimulationError
 from print_sim.optical.effects import Surface
 
@@ -49,7 +49,7 @@ class Shard:
 
 
 def break_shard(
-    beads: Beads,
+    beads: LaidBeads,
     area_cm2: float | None,
     surface: Surface,
     breaking: np.random.Generator,
@@ -90,7 +90,7 @@ def _stretched(values: Map, shape: tuple[int, ...]) -> Map:
 
 
 def _outline(
-    beads: Beads, area_cm2: float | None, surface: Surface, rng: np.random.Generator
+    beads: LaidBeads, area_cm2: float | None, surface: Surface, rng: np.random.Generator
 ) -> tuple[NDArray[np.bool_], NDArray[np.floating]]:
     """The shard as a coarse mask, indexed [y, x], and the (x, y) of that mask's corner."""
     corner = beads.start.min(axis=0) - 2 * _MARGIN_MM

@@ -65,7 +65,7 @@ class Cells(Columns):
         return any(np.array_equal(id_code.code.encode(message).values, tile.values) for message in messages)
 
 
-class Evidence:
+class CellVotes:
     """Sums signed lengths of path by object and cell."""
 
     def __init__(self) -> None:

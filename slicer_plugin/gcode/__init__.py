@@ -1,1 +1,1 @@
-"""G-code as arrays: reading, classifying, timing and rewriting moves, a bounded piece at a time."""
+"""G-code as arrays: reading, classifying, timing and rewriting moves, a bounded block at a time."""

@@ -6,13 +6,13 @@ from typing import Any
 
 from slicer_plugin.gcode.features import FEATURE_BY_NAME, Feature
 
-Effects = tuple[tuple[str, Any], ...]
+StateChanges = tuple[tuple[str, Any], ...]
 """Pairs of a state's name and its new value."""
 
-FENCE: Effects = (("fence", True),)
+FENCE: StateChanges = (("fence", True),)
 """The command may use the E position or the feed rate, so both must be the original's when it runs."""
 
-LOST: Effects = (*FENCE, ("lost", True))
+LOST: StateChanges = (*FENCE, ("lost", True))
 """It may also move the head to somewhere the file does not state."""
 
 _HARMLESS = frozenset((
@@ -37,15 +37,15 @@ _MAX_LABEL_CHARS = 200
 _NUMBER = r"[-+]?(?:\d{1,12}\.?\d*|\.\d+)"
 
 
-def _object(label: str | None) -> Effects:
+def _object(label: str | None) -> StateChanges:
     return (*FENCE, ("label", label and label.strip(" '\"")[:_MAX_LABEL_CHARS]))
 
 
-def _feature(name: str) -> Effects:
+def _feature(name: str) -> StateChanges:
     return (("feature", FEATURE_BY_NAME.get(name.strip(), Feature.OTHER)),)
 
 
-def _comment(text: str) -> Effects:
+def _comment(text: str) -> StateChanges:
     lower = text.lower()
     key, colon, value = lower.partition(":")
     if colon and key in ("type", "feature"):
@@ -76,7 +76,7 @@ def _comment(text: str) -> Effects:
     return ()
 
 
-def _numbered_object(arguments: str) -> Effects:
+def _numbered_object(arguments: str) -> StateChanges:
     """M486: S selects an object by number, and A names the selected one in free text."""
     found = re.match(r"\s*(?:S\s*(-?\d{1,9}))?\s*(?:A(.*))?", arguments, re.I)
     number, name = found.groups() if found else (None, None)
@@ -86,7 +86,7 @@ def _numbered_object(arguments: str) -> Effects:
     return (*effects, ("number_name", name.strip(" '\"")[:_MAX_LABEL_CHARS])) if name else effects
 
 
-def _command(text: str, firmware: str) -> Effects:
+def _command(text: str, firmware: str) -> StateChanges:
     found = re.match(r"([GMT])0*(\d{1,9}(?:\.\d+)?)|\w+", text, re.I | re.ASCII)
     if not found:
         return () if text == "%" else LOST
@@ -127,7 +127,7 @@ def _command(text: str, firmware: str) -> Effects:
 
 
 @lru_cache(maxsize=4096)
-def interpret(line: bytes, firmware: str) -> Effects:
+def interpret(line: bytes, firmware: str) -> StateChanges:
     """The effects of one line, given from its first character on. Files repeat a few such lines often."""
     try:
         text = line.decode()

@@ -93,7 +93,7 @@ class Moves(Columns):
             points[:2, on_arc] = centre + np.array([x * cos - y * sin, x * sin + y * cos])
         return points
 
-    def pieces(self, rows: Index, begin: Floats, finish: Floats) -> "Moves":
+    def segments(self, rows: Index, begin: Floats, finish: Floats) -> "Moves":
         """The stretches of the moves `rows` between two shares of their length."""
         whole, share = self.take(rows), finish - begin
         for column, shares in ((whole.start, begin), (whole.end, finish)):
@@ -124,7 +124,7 @@ def flatten(moves: Moves, chord_mm: float = 0.5) -> Moves:
     """The same moves with each arc as straight chords of at most `chord_mm`."""
     if not moves.sweep.any():
         return moves
-    flat = moves.pieces(*chords(moves, np.arange(len(moves)), chord_mm))
+    flat = moves.segments(*chords(moves, np.arange(len(moves)), chord_mm))
     return replace(flat, sweep=np.zeros(len(flat)), length_mm=np.linalg.norm(flat.end - flat.start, axis=0))
 
 

@@ -68,7 +68,7 @@ class Lines:
 
 
 def read_chunks(stream: BinaryIO) -> Iterator[bytes]:
-    """The stream in pieces that end with a whole line. As in firmware, LF, CR LF and CR all end one."""
+    """The stream in chunks that end with a whole line. As in firmware, LF, CR LF and CR all end one."""
     rest = b""
     while data := stream.read(CHUNK_BYTES):
         if b"\0" in data:

@@ -136,5 +136,5 @@ def classify(beads: Beads, has_inner_walls: bool) -> NDArray[np.uint8]:
     feature[infill] = np.where(solid[infill], Feature.SKIN, Feature.SPARSE_INFILL)
     along_walls = ~paths.is_loop & (paths.beside_loop.max(axis=0) >= _FOLLOWS)
     feature[along_walls & (paths.beside_loop.min(axis=0) >= _MOSTLY)] = Feature.GAP_FILL
-    feature[along_walls & (paths.beside_any.min(axis=0) < _BARE)] = Feature.OUTER_WALL  # broken into pieces
+    feature[along_walls & (paths.beside_any.min(axis=0) < _BARE)] = Feature.OUTER_WALL  # broken into segments
     return feature[paths.of_line]

@@ -94,10 +94,10 @@ def _splice(text: bytes, begin: Index, end: Index, new: Bytes, new_sizes: Index)
 
 
 class _Replacement:
-    """`rows` are the replaced moves; `origin` is the move that each piece comes from."""
+    """`rows` are the replaced moves; `origin` is the move that each segment comes from."""
 
-    def __init__(self, block: Block, pieces: Moves, origin: Index) -> None:
-        self.block, self.pieces, self.origin = block, pieces, origin
+    def __init__(self, block: Block, segments: Moves, origin: Index) -> None:
+        self.block, self.segments, self.origin = block, segments, origin
         self.is_first = np.diff(origin, prepend=-1) != 0
         self.is_last = _following(self.is_first, True)
         self.rows = origin[self.is_first]
@@ -105,19 +105,19 @@ class _Replacement:
         self.replaced[self.rows] = True
 
     def path(self) -> Table:
-        pieces, moves = self.pieces, self.block.moves
-        every = np.ones(len(pieces), dtype=bool)
+        segments, moves = self.segments, self.block.moves
+        every = np.ones(len(segments), dtype=bool)
         decimals = _decimals(moves.end.take(self.rows, axis=1), _XYZ_DECIMALS)
-        end, is_arc = _fixed(pieces.end, decimals), pieces.sweep != 0
+        end, is_arc = _fixed(segments.end, decimals), segments.sweep != 0
         relative = self.block.source.relative_xyz.take(self.origin)
         climbs = (moves.start[2] != moves.end[2]).take(self.origin)
-        code = np.uint8(ord("1")) + is_arc + (pieces.sweep > 0)
+        code = np.uint8(ord("1")) + is_arc + (segments.sweep > 0)
         table = [*_text(b"G", every), code]
         offsets = []
         if is_arc.any() or relative.any():
-            start = _fixed(pieces.start, decimals)
+            start = _fixed(segments.start, decimals)
             end -= start * relative
-            centre = _fixed(pieces.centre, decimals) - start[:2]
+            centre = _fixed(segments.centre, decimals) - start[:2]
             offsets = _word(b" I", centre[0], decimals, is_arc) + _word(b" J", centre[1], decimals, is_arc)
         for prefix, axis, shown in zip((b" X", b" Y", b" Z"), end, (every, every, climbs), strict=True):
             table += _word(prefix, axis, decimals, shown)
@@ -128,7 +128,7 @@ class _Replacement:
         source, origin = self.block.source, self.origin
         absolute = ~source.relative_e.take(origin)
         decimals = _decimals(source.e_end[origin[absolute]], _E_DECIMALS)
-        e = _fixed(self.pieces.e_mm, decimals)
+        e = _fixed(self.segments.e_mm, decimals)
         resync: Table = []
         if absolute.any():
             uses = np.flatnonzero(source.has_e)
@@ -151,7 +151,7 @@ class _Replacement:
         """The F words where the rate changes, and the lines that restore the original rate."""
         source, origin = self.block.source, self.origin
         old = self.block.moves.feed_mm_s * 60
-        rate = self.pieces.feed_mm_s * 60
+        rate = self.segments.feed_mm_s * 60
         rate = np.where(rate < _WHOLE_F_FROM, np.rint(rate * 10) / 10, np.rint(rate))
         fenced = np.diff(source.epoch, append=-1) != 0
         passes_on = ~fenced & _following(source.inherits_feed, False)
@@ -184,12 +184,12 @@ def _anchored(block: Block) -> Block:
     return replace(block, text=text, source=source)
 
 
-def replace_moves(block: Block, pieces: Moves, origin: Index) -> bytes:
-    """The block's text with the moves `origin`, which is sorted and repeats, replaced by `pieces`."""
+def replace_moves(block: Block, segments: Moves, origin: Index) -> bytes:
+    """The block's text with the moves `origin`, which is sorted and repeats, replaced by `segments`."""
     block = _anchored(block)
     if not origin.size:
         return block.text
-    edit, newline = _Replacement(block, pieces, origin), block.dialect.newline
+    edit, newline = _Replacement(block, segments, origin), block.dialect.newline
     e_words, resync = edit.extrusion(newline)
     f_words, restore = edit.feed(newline)
     new, sizes = _joined(_text(newline, ~edit.is_first) + edit.path() + e_words + f_words + resync + restore)

@@ -165,10 +165,10 @@ def _split_like(chunks: list[str], text: str) -> list[str]:
     """Cuts `text` where `chunks` were cut, since later scripts expect a chunk for each layer.
 
     Tagging keeps comments, so a cut is found again by the comment before it, or else by the line after it.
-    The pieces always join up to `text`.
+    The sections always join up to `text`.
     """
     lines = text.splitlines(keepends=True)
-    pieces, start = [], 0
+    sections, start = [], 0
     for index, chunk in enumerate(chunks[:-1]):
         old = chunk.splitlines(keepends=True)
         after_comment = bool(old) and old[-1].startswith(";")
@@ -181,9 +181,9 @@ def _split_like(chunks: list[str], text: str) -> list[str]:
             end = found + after_comment
         except ValueError:
             end = start + len(old)
-        pieces.append("".join(lines[start:end]))
+        sections.append("".join(lines[start:end]))
         start = end
-    return [*pieces, "".join(lines[start:])]
+    return [*sections, "".join(lines[start:])]
 
 
 def _untagged(data: list[str], reason: str) -> list[str]:

@@ -13,8 +13,8 @@ from codec.catalog import id_code
 from codec.check import PUBLIC_KEY, Checker
 from profiles import printer_for
 from slicer_plugin.audit import audit
-from slicer_plugin.carriers.evidence import Evidence, find_ids
-from slicer_plugin.carriers.width_recovery import observe_width
+from slicer_plugin.carriers.evidence import CellVotes, find_ids
+from slicer_plugin.carriers.width.recovery import observe_width
 from slicer_plugin.gcode.reader import read_toolpath
 from slicer_plugin.tagger import TagRequest, tag_stream
 
@@ -147,7 +147,7 @@ def _round_trip(text, walls="inner", **options):
     """Tags, and holds the result to the audit and to giving its ID back without comments."""
     tagged, _ = _tag(text, walls=walls, **options)
     assert _audit(text, tagged, walls=walls).problems == {}
-    evidence = Evidence()
+    evidence = CellVotes()
     observe_width(_moves(_bare(tagged)), evidence)
     found = find_ids(evidence.cells(), [id_code("mosaic", Carrier.WIDTH, 64)], Checker([PUBLIC_KEY]))
     assert [each.match.tag_id for each in found] == [TAG_ID]

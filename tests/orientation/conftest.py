@@ -72,9 +72,9 @@ class Slicer:
         left, low, right, high = turned.bounds
         for number, y in enumerate(np.arange(low + 0.1, high, apart * self.spacing_mm)):
             way = 1 if number % 2 else -1
-            pieces = shapely.get_parts(turned & shapely.LineString([(left, y), (right, y)]))
-            for piece in sorted(pieces, key=lambda p: way * p.bounds[0]):
-                self.path(sorted(affinity.rotate(piece, angle, (0, 0)).coords)[::way])
+            segments = shapely.get_parts(turned & shapely.LineString([(left, y), (right, y)]))
+            for segment in sorted(segments, key=lambda p: way * p.bounds[0]):
+                self.path(sorted(affinity.rotate(segment, angle, (0, 0)).coords)[::way])
         return self
 
     def solid_layer(self, region, name="Solid infill"):

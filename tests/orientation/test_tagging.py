@@ -8,7 +8,7 @@ from shapely import affinity
 
 import sample_models
 from codec.errors import InputError, TooSmallError
-from slicer_plugin.carriers.evidence import Cells, Evidence
+from slicer_plugin.carriers.evidence import Cells, CellVotes
 from slicer_plugin.carriers.orientation import rehatch
 from slicer_plugin.carriers.orientation.recovery import observe_hatch
 from slicer_plugin.gcode import text as gcode_text
@@ -108,7 +108,7 @@ def test_real_slicer_output_carries_one_id_both_ways(tag, verify, name):
     found = verify(without_comments(tagged.text)).ids
     assert {(each.id, each.carrier) for each in found} == {(tagged.id, "width"), (tagged.id, "orientation")}
 
-    observe_hatch(moves_of(whole), untagged := Evidence())
+    observe_hatch(moves_of(whole), untagged := CellVotes())
     assert len(untagged.cells()) == 0
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import sample_models
 from print_sim.ct import scan_piece
-from print_sim.effects import Fracture, Printer, Scanner, SimulationError
+from print_sim.effects import Fracture, PrinterEffects, Scanner, SimulationError
 from print_sim.job import load_job
 from print_sim.lump import random_lump, size_at
 
@@ -22,7 +22,7 @@ def job(name, slicer="prusa"):
 
 
 @cache
-def lump(seed=1, printer=Printer(), **effects):
+def lump(seed=1, printer=PrinterEffects(), **effects):
     """0.3 cm³ from inside the solid cube."""
     scanner = replace(CLEAN, **effects)
     return scan_piece(job("cube"), seed, 0.3, None, printer, Fracture(inside=True), scanner)
@@ -59,7 +59,7 @@ def test_a_piece_that_cannot_fit_inside_is_refused():
 
 def test_asking_for_more_than_there_is_gives_the_whole_part_shrunk_and_without_its_skirt():
     scanner = replace(CLEAN, voxel_mm=0.3)
-    scan = scan_piece(job("block"), 1, grams=99, printer=Printer(shrinkage=0.04), scanner=scanner)
+    scan = scan_piece(job("block"), 1, grams=99, printer=PrinterEffects(shrinkage=0.04), scanner=scanner)
     assert scan.truth.is_whole
     points = in_printer_frame(scan, scan.volume > 0.6)
     assert points.min(axis=0) == pytest.approx((95, 95, 0), abs=0.5)
@@ -137,7 +137,7 @@ def layer_wave(scan, direction):
 
 
 def test_blur_is_gaussian_and_only_round_beads_show_layer_lines():
-    starved = Printer(flow=0.9)
+    starved = PrinterEffects(flow=0.9)
     sharp, soft = (lump(printer=starved, voxel_mm=0.08, blur_voxels=blur) for blur in (0.7, 0.9))
     fading = np.exp(-2 * np.pi**2 * (0.9**2 - 0.7**2) * (0.08 / 0.2) ** 2)
     assert layer_wave(soft, (0, 0, 1)) / layer_wave(sharp, (0, 0, 1)) == pytest.approx(fading, rel=0.1)
@@ -146,7 +146,7 @@ def test_blur_is_gaussian_and_only_round_beads_show_layer_lines():
 
 
 def test_void_free_plastic_shows_no_trace_of_layers_or_of_the_drawing_grid():
-    scan = lump(printer=Printer(flow=1.2), voxel_mm=0.08)
+    scan = lump(printer=PrinterEffects(flow=1.2), voxel_mm=0.08)
     inside = ndimage.binary_erosion(scan.volume > 0.5, iterations=8)
     assert scan.volume[inside].mean() == pytest.approx(1, abs=0.003)
     assert scan.volume[inside].std() < 0.002

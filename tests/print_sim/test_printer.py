@@ -7,10 +7,12 @@ import pytest
 
 from print_sim.beads import lay_beads
 from print_sim.deposit import deposit
-from print_sim.effects import Gantry, Printer, SimulationError
+from print_sim.effects import Gantry, PrinterEffects, SimulationError
 from print_sim.job import load_job
 
-PERFECT = Printer(melt_lag_s=0, flow=1, flow_noise=0, layer_flow_noise=0, layer_shift_mm=0, shrinkage=0)
+PERFECT = PrinterEffects(
+    melt_lag_s=0, flow=1, flow_noise=0, layer_flow_noise=0, layer_shift_mm=0, shrinkage=0
+)
 INSTANT = Gantry(acceleration_mm_s2=1e6, corner_mm_s=1000)
 AREA_MM2 = 0.08
 E_PER_MM = AREA_MM2 / (np.pi * 1.75**2 / 4)
@@ -160,4 +162,4 @@ def test_an_arc_is_printed_as_an_arc():
 @pytest.mark.parametrize("value", [-1, 9, float("nan")])
 def test_an_effect_out_of_range_is_refused(value):
     with pytest.raises(SimulationError, match=r"flow is .*: choose from 0\.5 to 1\.5"):
-        Printer(flow=value)
+        PrinterEffects(flow=value)

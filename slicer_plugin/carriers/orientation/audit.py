@@ -17,7 +17,7 @@ import shapely
 from profiles import Printer
 from slicer_plugin.audit import Audit
 from slicer_plugin.carriers.orientation import fit
-from slicer_plugin.carriers.orientation.patches import SOLID, command_of, is_motion, is_movable
+from slicer_plugin.carriers.orientation.patches import HATCHED, command_of, is_motion, is_movable
 from slicer_plugin.carriers.orientation.region import Fill, beads_of
 from slicer_plugin.carriers.orientation.span import END, START
 from slicer_plugin.gcode.dialect import Dialect, sniff
@@ -187,7 +187,7 @@ def _moves_within(stream: BinaryIO, dialect: Dialect, ranges: list[Range], rest:
 def _compare(old: Moves, new: Moves, findings: _Findings) -> Iterator[str]:
     """The faults of one region. Its figures go into `findings`."""
     old_beads, new_beads = old.take(old.printing), new.take(new.printing)
-    if not len(old_beads) or not len(new_beads) or not is_any(old_beads.feature, *SOLID).all():
+    if not len(old_beads) or not len(new_beads) or not is_any(old_beads.feature, *HATCHED).all():
         yield "replaces something other than solid infill"
         return
     if (new.end[2] != old_beads.end[2, 0]).any() or (new.e_mm[~new.printing] != 0).any():

@@ -140,9 +140,9 @@ def cut_maze(polygon: shapely.Geometry, chips: Chips, crossings: int) -> Strokes
     whole = np.zeros_like(printed)
     whole[printed] = ~cut & shapely.contains_xy(polygon, *points[steps[:, 0]].T)
 
-    pieces, step = shapely.get_parts(shapely.intersection(lines[cut], polygon), return_index=True)
-    real = shapely.length(pieces) > 0
-    ends = np.stack([shapely.get_coordinates(shapely.get_point(pieces[real], k)) for k in (0, -1)], axis=1)
+    segments, step = shapely.get_parts(shapely.intersection(lines[cut], polygon), return_index=True)
+    real = shapely.length(segments) > 0
+    ends = np.stack([shapely.get_coordinates(shapely.get_point(segments[real], k)) for k in (0, -1)], axis=1)
     own = steps[cut][step[real]]
     same = (ends[:, :, None] == points[own][:, None]).all(axis=3)
     stubs = np.take_along_axis(own, same.argmax(axis=2), axis=1)

@@ -20,7 +20,7 @@ from slicer_plugin.gcode.reader import Block
 
 Face = Literal["bottom", "top", "inner"]
 
-SOLID = (Feature.SOLID_INFILL, Feature.SKIN, Feature.TOP, Feature.BOTTOM)
+HATCHED = (Feature.SOLID_INFILL, Feature.SKIN, Feature.TOP, Feature.BOTTOM)
 
 SMALLEST_PATCH_MM2 = 6 * CELL_PITCH_MM**2
 """A smaller region would be nearly all outline."""
@@ -75,7 +75,7 @@ def solid_runs(layer: Block) -> Iterator[tuple[Face, Indices]]:
     """Rows of solid infill with nothing between them but travels, retractions and lines that can wait."""
     moves, source = layer.moves, layer.source
     rows = np.flatnonzero(moves.printing)
-    usable = is_any(moves.feature, *SOLID) & (moves.start[2] == moves.end[2]) & (moves.feed_mm_s > 0)
+    usable = is_any(moves.feature, *HATCHED) & (moves.start[2] == moves.end[2]) & (moves.feed_mm_s > 0)
     doubtful = ~source.plain | source.relative_xyz
     usable &= ~doubtful & ~moves.ramp
     a, b = rows[:-1], rows[1:]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
-from slicer_plugin.carriers.evidence import Evidence
+from slicer_plugin.carriers.evidence import CellVotes
 from slicer_plugin.gcode.moves import Moves, spread
 from slicer_plugin.gcode.text import Index
 
@@ -23,7 +23,7 @@ def plane_of(moves: Moves) -> Index:
     return np.floor(np.round(middle_mm / CELL_HEIGHT_MM, 6)).astype(np.intp)
 
 
-def observe_hatch(moves: Moves, evidence: Evidence) -> None:
+def observe_hatch(moves: Moves, evidence: CellVotes) -> None:
     """Adds to each cell the length of maze strokes along (+1, +1), less that along (+1, −1).
 
     Ordinary infill also runs at 45°, but it turns at the part's edge, not at the cells' edges.

@@ -37,7 +37,7 @@ from slicer_plugin.carriers.orientation.region import (
 JOIN_FLOW = (0.2, 0.5)
 """A join lies half on the outline. It gets what plastic is left over, within these shares of a stroke's."""
 
-OUTLINE_PIECE_MM = 1.0
+OUTLINE_SEGMENT_MM = 1.0
 """The outline is measured for room, and can be entered, at least this often."""
 
 SHORTEST_MOVE_MM = 0.08
@@ -89,7 +89,7 @@ def plan_tour(
     strokes.merge_loops(beads.edges, len(beads.points))
     beads.add_edges(strokes.edges, stroke_mm)
     _add_outline(beads, region, spacing_mm)
-    _link_loops(beads, region, OUTLINE_PIECE_MM + spacing_mm)
+    _link_loops(beads, region, OUTLINE_SEGMENT_MM + spacing_mm)
     length_mm, is_join = lengths_mm(beads.points[beads.edges]), beads.widths_mm == 0
     left_mm2 = footprint(region, spacing_mm).area - length_mm @ beads.widths_mm
     share = left_mm2 / stroke_mm / max(length_mm[is_join].sum(), TOUCH_MM)
@@ -128,11 +128,11 @@ def _join_loose_ends(beads: _Beads, strokes: Strokes, inner: shapely.Geometry, e
 
 def _add_outline(beads: _Beads, region: shapely.Polygon, spacing_mm: float) -> None:
     """A bead on each ring. Where the region is so narrow that two sides share one strip, both are thinned."""
-    lines = [shapely.get_coordinates(r) for r in shapely.get_rings(region.segmentize(OUTLINE_PIECE_MM))]
-    pieces = np.concatenate([to_segments(line) for line in lines])
+    lines = [shapely.get_coordinates(r) for r in shapely.get_rings(region.segmentize(OUTLINE_SEGMENT_MM))]
+    segments = np.concatenate([to_segments(line) for line in lines])
     circuits = [beads.add_points(line[:-1]) for line in lines]
     edges = np.concatenate([np.stack([c, np.roll(c, -1)], axis=1) for c in circuits])
-    beads.add_edges(edges, (spacing_mm + room_on_left_mm(pieces, pieces, spacing_mm)) / 2)
+    beads.add_edges(edges, (spacing_mm + room_on_left_mm(segments, segments, spacing_mm)) / 2)
 
 
 def _link_loops(beads: _Beads, region: shapely.Polygon, reach_mm: float) -> None:

@@ -9,35 +9,35 @@ from typing import BinaryIO
 
 from codec.errors import InputError, UsageError
 from codec.text import SNIFF_BYTES, wide_codec
-from slicer_plugin.gcode.containers.job import Job, Plate
+from slicer_plugin.gcode.containers.container import Container, Plate
 from slicer_plugin.gcode.containers.plain import check_text
 
-__all__ = ["Job", "Plate", "open_gcode", "open_plates"]
+__all__ = ["Container", "Plate", "open_gcode", "open_plates"]
 
 MAGICS = {b"GCDE": "bgcode", b"\x1f\x8b": "gzipped", b"PK\x03\x04": "zipped"}
-"""The module for each first bytes. It has `unpack(file, stack) -> Job` and is imported only when needed."""
+"""The module for each first bytes, imported only when needed. It has `unpack(file, stack) -> Container`."""
 
 
 @contextmanager
-def open_plates(path: str | os.PathLike[str]) -> Iterator[Job]:
+def open_plates(path: str | os.PathLike[str]) -> Iterator[Container]:
     """All the G-code in a file, opened read-only. A packed file is unpacked to temporary files."""
     with ExitStack() as stack:
         try:
-            job = _unpack(stack.enter_context(_open(path)), stack)
-            for plate in job.plates:
-                job.warnings += check_text(plate.stream)
+            container = _unpack(stack.enter_context(_open(path)), stack)
+            for plate in container.plates:
+                container.warnings += check_text(plate.stream)
         except InputError as error:
             raise InputError(f"{os.fspath(path)}: {error}") from None
-        yield job
+        yield container
 
 
 @contextmanager
 def open_gcode(path: str | os.PathLike[str], plate: int | None = None) -> Iterator[BinaryIO]:
     """One plate's G-code as a seekable file of ASCII-compatible bytes. None means the only plate."""
-    with open_plates(path) as job:
-        chosen = [each for each in job.plates if plate in (None, each.number)]
+    with open_plates(path) as container:
+        chosen = [each for each in container.plates if plate in (None, each.number)]
         if len(chosen) != 1:
-            numbers = ", ".join(str(each.number) for each in job.plates)
+            numbers = ", ".join(str(each.number) for each in container.plates)
             raise UsageError(f"{os.fspath(path)} holds G-code for plate {numbers}: choose one with --plate N")
         yield chosen[0].stream
 
@@ -56,12 +56,12 @@ def _open(path: str | os.PathLike[str]) -> BinaryIO:
         raise InputError(f"{error.strerror}: check the path and its permissions") from None
 
 
-def _unpack(file: BinaryIO, stack: ExitStack) -> Job:
+def _unpack(file: BinaryIO, stack: ExitStack) -> Container:
     head = file.read(SNIFF_BYTES)
     file.seek(0)
     module = next((name for magic, name in MAGICS.items() if head.startswith(magic)), None)
     if module is None and wide_codec(head):
         module = "wide"
     if module is None:
-        return Job("G-code", ".gcode", file, [Plate(1, file)])
+        return Container("G-code", ".gcode", file, [Plate(1, file)])
     return import_module(f"{__name__}.{module}").unpack(file, stack)

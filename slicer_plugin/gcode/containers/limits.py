@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from typing import BinaryIO, Protocol
 
 from codec.errors import InputError
-from slicer_plugin.gcode.containers.job import scratch_file
 
 MAX_UNPACKED_BYTES = 2 << 30
 MAX_RATIO = 200
@@ -14,17 +13,17 @@ MAX_RATIO = 200
 ANY_RATIO_BYTES = 64 << 20
 """Up to this size, any ratio is harmless."""
 
-PIECE_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 20
 
 
 class Readable(Protocol):
     def read(self, size: int, /) -> bytes: ...
 
 
-def pieces(file: Readable) -> Iterator[bytes]:
-    """The rest of a file, a bounded piece at a time."""
-    while piece := file.read(PIECE_BYTES):
-        yield piece
+def chunks(file: Readable) -> Iterator[bytes]:
+    """The rest of a file, a bounded chunk at a time."""
+    while chunk := file.read(CHUNK_BYTES):
+        yield chunk
 
 
 def check_size(unpacked_bytes: int, packed_bytes: int) -> None:
@@ -38,12 +37,19 @@ def check_size(unpacked_bytes: int, packed_bytes: int) -> None:
         )
 
 
+def scratch_file(stack: ExitStack) -> BinaryIO:
+    """A nameless temporary file that lasts as long as `stack`."""
+    import tempfile
+
+    return stack.enter_context(tempfile.TemporaryFile())
+
+
 def spool(text: Iterable[bytes], packed: BinaryIO, stack: ExitStack) -> BinaryIO:
     """Unpacked text in a temporary file, at offset 0. The ratio is judged on what has been read so far."""
     scratch = scratch_file(stack)
-    for piece in text:
-        check_size(scratch.tell() + len(piece), packed.tell())
-        scratch.write(piece)
+    for chunk in text:
+        check_size(scratch.tell() + len(chunk), packed.tell())
+        scratch.write(chunk)
     scratch.seek(0)
     return scratch
 

@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from typing import BinaryIO
 
 from codec.text import SNIFF_BYTES, wide_codec
-from slicer_plugin.gcode.containers.job import Job, Plate
-from slicer_plugin.gcode.containers.limits import damaged, pieces, spool
+from slicer_plugin.gcode.containers.container import Container, Plate
+from slicer_plugin.gcode.containers.limits import chunks, damaged, spool
 
 
-def unpack(file: BinaryIO, stack: ExitStack) -> Job:
+def unpack(file: BinaryIO, stack: ExitStack) -> Container:
     head = file.read(SNIFF_BYTES)
     codec = str(wide_codec(head))
     kind = f"{codec[:6].upper()} text"
@@ -25,10 +25,12 @@ def unpack(file: BinaryIO, stack: ExitStack) -> Job:
         out.write(mark)
         out.writelines(_recode(texts[0], "utf-8", codec))
 
-    job = Job(kind, ".gcode", file, [Plate(1, text)], pack)
-    job.warnings.append(f"the file is {kind}, which printers do not read: save it as UTF-8 before printing")
-    return job
+    container = Container(kind, ".gcode", file, [Plate(1, text)], pack)
+    container.warnings.append(
+        f"the file is {kind}, which printers do not read: save it as UTF-8 before printing"
+    )
+    return container
 
 
 def _recode(file: BinaryIO, old: str, new: str) -> Iterator[bytes]:
-    return (text.encode(new) for text in codecs.iterdecode(pieces(file), old))
+    return (text.encode(new) for text in codecs.iterdecode(chunks(file), old))

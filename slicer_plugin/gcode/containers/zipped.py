@@ -11,8 +11,8 @@ from functools import partial
 from typing import BinaryIO
 
 from codec.errors import InputError
-from slicer_plugin.gcode.containers.job import Job, Plate
-from slicer_plugin.gcode.containers.limits import check_size, damaged, pieces, spool
+from slicer_plugin.gcode.containers.container import Container, Plate
+from slicer_plugin.gcode.containers.limits import check_size, chunks, damaged, spool
 
 MAX_PLATES = 100  # each is an open file; the slicers allow 36
 MD5_SUFFIX = ".md5"
@@ -21,7 +21,7 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, 
 """What zipfile raises on damage. RuntimeError covers passwords and unknown methods."""
 
 
-def unpack(file: BinaryIO, stack: ExitStack) -> Job:
+def unpack(file: BinaryIO, stack: ExitStack) -> Container:
     try:
         archive = stack.enter_context(zipfile.ZipFile(file))
     except _ZIP_ERRORS as error:
@@ -37,7 +37,7 @@ def unpack(file: BinaryIO, stack: ExitStack) -> Job:
         for number, name in names.items()
     ]
     kind, suffix = _kind(names[min(names)])
-    return Job(kind, suffix, file, plates, partial(_pack, archive, list(names.values())))
+    return Container(kind, suffix, file, plates, partial(_pack, archive, list(names.values())))
 
 
 def _gcode_names(archive: zipfile.ZipFile) -> dict[int, str]:
@@ -68,7 +68,7 @@ def _kind(gcode_name: str) -> tuple[str, str]:
 def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
     try:
         with archive.open(member) as file:
-            yield from pieces(file)
+            yield from chunks(file)
     except _ZIP_ERRORS as error:
         raise damaged("zip package", error) from None
 
@@ -86,7 +86,7 @@ def _pack(archive: zipfile.ZipFile, names: list[str], texts: Sequence[BinaryIO],
             if text := new_texts.get(old.filename):
                 new.file_size = text.seek(0, os.SEEK_END)  # tells zipfile whether it needs Zip64
                 text.seek(0)
-                content = pieces(text)
+                content = chunks(text)
             elif text := new_texts.get(old.filename.removesuffix(MD5_SUFFIX)):
                 content = iter([_md5(text, like=next(content, b""))])
             with package.open(new, "w") as member:
@@ -97,8 +97,8 @@ def _md5(text: BinaryIO, like: bytes) -> bytes:
     """The content of an MD5 member, in the case and with the surroundings of the old one."""
     text.seek(0)
     digest = hashlib.md5(usedforsecurity=False)
-    for piece in pieces(text):
-        digest.update(piece)
+    for chunk in chunks(text):
+        digest.update(chunk)
     digits = digest.hexdigest().encode()
     old = re.search(rb"[0-9a-fA-F]{32}", like)
     if old is None:

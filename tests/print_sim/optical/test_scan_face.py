@@ -5,12 +5,12 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from print_sim.effects import Printer, SimulationError
+from print_sim.effects import PrinterEffects, SimulationError
 from print_sim.job import load_job
 from print_sim.optical import Camera, Flatbed, Surface, scan_face
 
 SPACING_MM = 0.5
-EXACT = Printer(shrinkage=0, flow=0.9)
+EXACT = PrinterEffects(shrinkage=0, flow=0.9)
 SMOOTH = Surface(dark_share=1, squash=0.3, uneven_squash=0, bed_texture_mm=0, scratches_per_cm2=0)
 CLEAN = {"side_light": 0, "glare": 0, "pixel_noise": 0, "jpeg_quality": 100, "blur_pixels": 0.5}
 SCANNER = Flatbed(dpi=300, feed_error=0, **CLEAN)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from slicer_plugin.carriers.evidence import Evidence
-from slicer_plugin.carriers.width import cells_at, planes, stretches
+from slicer_plugin.carriers.evidence import CellVotes
+from slicer_plugin.carriers.width.cutting import cells_at, planes, stretches
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.text import Floats
 
@@ -39,7 +39,7 @@ def _levels(moves: Moves, rows: NDArray[np.intp]) -> Floats:
     return np.sign(level) * (np.abs(level) > _AT_AN_EXTREME)
 
 
-def observe_width(moves: Moves, evidence: Evidence) -> None:
+def observe_width(moves: Moves, evidence: CellVotes) -> None:
     """Adds what the moves say about each cell."""
     rows = np.flatnonzero(moves.printing & (moves.length_mm > _MIN_LENGTH_MM) & (moves.feed_mm_s > 0))
     if not rows.size:

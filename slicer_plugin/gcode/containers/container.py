@@ -1,9 +1,14 @@
 """An opened container: its plates of G-code, and the way to write it again with other G-code in it."""
 
+import gzip
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import BinaryIO, NamedTuple
+
+from slicer_plugin.gcode.containers.limits import chunks, scratch_file
+
+GZIP_LEVEL = 6  # what the gzip program uses; Python's own default, 9, is several times slower on G-code
 
 
 class Plate(NamedTuple):
@@ -17,7 +22,13 @@ Pack = Callable[[Sequence[BinaryIO], BinaryIO], None]
 """Writes the container to a file, given the new text of each plate, each at offset 0."""
 
 
-class Job:
+def pack_gzip(texts: Sequence[BinaryIO], out: BinaryIO) -> None:
+    """Stores no name and no time, so that the same text gives the same bytes."""
+    with gzip.GzipFile("", "wb", GZIP_LEVEL, out, mtime=0) as packed:
+        packed.writelines(chunks(texts[0]))
+
+
+class Container:
     """`file` is the container as it lies on disk, and `suffix` is how a name for its kind ends."""
 
     def __init__(
@@ -38,9 +49,7 @@ class Job:
         if (self.suffix, suffix) == (".gz", ".gcode"):
             self.pack = None
         elif self.pack is None and suffix == ".gz":
-            from slicer_plugin.gcode.containers.gzipped import pack
-
-            self.pack = pack
+            self.pack = pack_gzip
         else:
             self.warnings.append(
                 f"{name} is {self.kind}, as its source is: name it {self.suffix} before printing"
@@ -57,10 +66,3 @@ class Job:
                 edit(plate, text)
                 text.seek(0)
             self.pack(texts, out)
-
-
-def scratch_file(stack: ExitStack) -> BinaryIO:
-    """A nameless temporary file that lasts as long as `stack`."""
-    import tempfile
-
-    return stack.enter_context(tempfile.TemporaryFile())

@@ -1,0 +1,1 @@
+"""The width carrier: beads made wider and narrower, cell by cell."""
