@@ -1,12 +1,13 @@
 """Print, break and CT-scan one piece."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.progress import Progress, silent
 from print_sim.artefacts import add_artefacts
 from print_sim.beads import lay_beads
 from print_sim.body import Body
@@ -60,7 +61,7 @@ def scan_piece(
     printer: PrinterEffects = PrinterEffects(),
     fracture: Fracture = Fracture(),
     scanner: Scanner = Scanner(),
-    progress: Callable[[str, float], None] = lambda stage, done: None,
+    progress: Progress = silent,
 ) -> CtScan:
     """Scan a piece that encloses `cm3` or weighs `grams`, or with neither a whole object.
 
@@ -101,7 +102,7 @@ def _print(
     printer: PrinterEffects,
     rng: np.random.Generator,
     pixel_mm: float,
-    progress: Callable[[str, float], None],
+    progress: Progress,
 ) -> Iterator[Layer]:
     cells = np.argwhere(piece.near) + piece.low
     low, high = job.body.centres_of(cells.min(axis=0) - 1), job.body.centres_of(cells.max(axis=0) + 1)

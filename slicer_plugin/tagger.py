@@ -5,49 +5,22 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import BinaryIO
 
-import numpy as np
-
 from codec.carriers import CARRIER_CHOICES, Carrier
-from codec.catalog import DEFAULT_CODE, id_code
-from codec.errors import InputError, TooSmallError, UsageError
-from codec.tile import Tile
+from codec.catalog import id_code
+from codec.errors import InputError, UsageError
 from profiles import DEFAULT_PROFILE, Printer, Profile, load_profile, printer_for
-from slicer_plugin.capacity import Capacity
-from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
-from slicer_plugin.carriers.width.modulate import Modulation, Modulator
 from slicer_plugin.carriers.width.selection import WALLS
+from slicer_plugin.carriers.width.width_pass import WidthPass
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.marker import find_marker, insert_marker, marker_line
-from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import Renumberer
 from slicer_plugin.gcode.reader import Block, read_blocks
 from slicer_plugin.gcode.survey import survey
-from slicer_plugin.gcode.writer import replace_moves
+from slicer_plugin.request import TagRequest
 from slicer_plugin.totals import Totals
 
-_SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
-_MOSTLY_OUTER = 3.0  # times the plastic that carries
-_MOSTLY_SOLID = 0.6  # of the plastic that carries
 _MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
-
-
-@dataclass(frozen=True)
-class TagRequest:
-    """`tile_for(label, carrier)` is asked once for each tagged object; without `per_object`, for None.
-
-    code, id_bits : what those tiles hold
-    profile : None for the default, whose printer is chosen from the file's header
-    """
-
-    tile_for: Callable[[str | None, Carrier], Tile]
-    code: str = DEFAULT_CODE
-    id_bits: int = 64
-    profile: Profile | None = None
-    carrier: str = "width"
-    walls: str = "inner"
-    per_object: bool = False
-    progress: Callable[[str, float], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -68,19 +41,6 @@ class TagStats:
 def printer_of(profile: Profile, dialect: Dialect) -> Printer:
     """The profile's own printer, or the one that the file's header points to."""
     return profile.printer or printer_for(dialect.printer, dialect.slicer, dialect.flavour, dialect.firmware)
-
-
-def _as_tagged(moves: Moves, written: Modulation) -> Moves:
-    """All of a block's moves, with the new segments in place."""
-    counts = np.bincount(written.origin, minlength=len(moves))
-    origin = np.repeat(np.arange(len(moves)), np.maximum(counts, 1))
-    tagged, at = moves.take(origin), np.flatnonzero(counts.take(origin))
-    for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
-        for column, values in zip(
-            *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.segments)), strict=True
-        ):
-            column[at] = values
-    return tagged
 
 
 class Output:
@@ -109,83 +69,6 @@ class _Result:
         self.objects = tuple(objects)
         self.carrying_mm3 += carrying_mm3
         self.warnings += tuple(warnings)
-
-
-class _WidthPass:
-    """Writes the width carrier block by block, and keeps what the summary and the refusals need."""
-
-    def __init__(self, request: TagRequest, profile: Profile, printer: Printer) -> None:
-        self.request = request
-        self.labels: list[str] = []
-        tile_of = cache(
-            lambda label: request.tile_for(self.labels[label] if label >= 0 else None, Carrier.WIDTH)
-        )
-        self.carrier = Modulator(profile.width, printer, request.walls, request.per_object, tile_of)
-        self.capacity = Capacity(request.code, request.id_bits, tile_of)
-        self.carrying_mm3 = self.solid_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
-        self.printed_labels: set[int] = set()
-
-    def run(self, block: Block) -> tuple[bytes, Moves]:
-        self.labels, moves = block.labels, block.moves
-        written = self.carrier.modulate(block)
-        tagged = _as_tagged(moves, written)
-        self.capacity.add(written, tagged)
-        self.carrying_mm3 += written.segments.volume_mm3.sum()
-        self.solid_mm3 += float(
-            written.segments.volume_mm3 @ (written.segments.feature == Feature.SOLID_INFILL)
-        )
-        self.surplus_mm3 += written.surplus_mm3
-        outer = moves.printing & (moves.feature == Feature.OUTER_WALL)
-        self.outer_mm3 += float(moves.volume_mm3 @ outer)
-        self.spiral_mm3 += float(moves.volume_mm3 @ (outer & ~moves.ramp & (moves.start[2] != moves.end[2])))
-        if self.request.per_object:
-            self.printed_labels.update(
-                np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
-            )
-        return replace_moves(block, written.segments, written.origin), tagged
-
-    def objects(self) -> list[int]:
-        if not self.request.per_object:
-            return [-1]
-        if not (objects := sorted(self.printed_labels - {-1})):
-            raise InputError(NEEDS_LABELS)
-        return objects
-
-    def _named(self, objects: list[int]) -> str:
-        return "the part" if objects == [-1] else name_objects([self.labels[n] for n in objects])
-
-    def finish(self) -> list[str]:
-        """Raises TooSmallError unless every tag can be read back. Gives the warnings."""
-        request, objects = self.request, self.objects()
-        spared_mm3 = self.outer_mm3 if request.walls != "all" else 0.0
-        if spared_mm3 and self.spiral_mm3 > _SPIRAL_IN_A_VASE * spared_mm3:
-            raise TooSmallError("a vase has only an outer wall, which is left alone: tag it with --walls all")
-        if small := [n for n in objects if not self.capacity.is_readable(n)]:
-            remedies = [
-                *["--walls all"] * (spared_mm3 > 0),
-                *["no --per-object"] * request.per_object,
-                *[f"--code {DEFAULT_CODE}"] * (request.code != DEFAULT_CODE),
-                *["--carrier orientation"] * (request.carrier == "width"),
-                "more walls or infill",
-            ]
-            raise TooSmallError(
-                f"{self._named(small)} is too small or thin to carry a tag "
-                f"({self.capacity.colours(small[0])} distinct cells): try {', or '.join(remedies)}"
-            )
-        scant = [n for n in objects if not self.capacity.is_ample(n) and request.code == DEFAULT_CODE]
-        warnings = [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
-        if spared_mm3 > _MOSTLY_OUTER * self.carrying_mm3:
-            warnings.append("the part is mostly outer wall, so many pieces will hold no tag: try --walls all")
-        if (
-            spared_mm3
-            and self.carrier.width.solid_flow == 1
-            and self.solid_mm3 > _MOSTLY_SOLID * self.carrying_mm3
-        ):
-            warnings.append(
-                "most of the tag is in solid infill, where surplus plastic can hide it: "
-                "see 'fragmark plan', or try --walls all or --profile dense"
-            )
-        return warnings
 
 
 def _counted(blocks: Iterable[Block], totals: Totals) -> Iterator[Block]:
@@ -252,15 +135,16 @@ def _tag_once(
     printer = printer_of(profile, dialect)
     name = printer.name if profile.name == DEFAULT_PROFILE else profile.name
     settings: dict[str, object] = {"carrier": request.carrier, "code": request.code, "walls": request.walls}
-    if profile.width.solid_flow != 1 and request.carrier != "orientation":
+    by_width, by_hatch = Carrier.WIDTH in request.carriers, Carrier.ORIENTATION in request.carriers
+    if by_width and profile.width.solid_flow != 1:
         settings["solid_flow"] = profile.width.solid_flow
     output = Output(sink, dialect, settings)
 
-    width = _WidthPass(request, profile, printer) if request.carrier != "orientation" else None
+    width = WidthPass(request, profile, printer) if by_width else None
     before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
-    first_stage = _stage(request, "tagging" if request.carrier == "width" else "hatching")
+    first_stage = _stage(request, "hatching" if by_hatch else "tagging")
     blocks = _counted(read_blocks(source, dialect, first_stage), before)
-    if request.carrier != "width":
+    if by_hatch:
         blocks = _rehatched(blocks, request, profile, dialect, result)
     for block in survey(blocks, find_solid=profile.width.solid_flow != 1) if width else blocks:
         text, tagged = width.run(block) if width else (block.text, block.moves)

@@ -9,9 +9,9 @@ import numpy as np
 
 from slicer_plugin.gcode import walls
 from slicer_plugin.gcode.beads import Beads, covered
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.layers import MIN_STEP_MM
-from slicer_plugin.gcode.reader import Block
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
 _NEIGHBOURS = 3  # layers on each side: objects with different layer heights take turns

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.reader import Block
 from slicer_plugin.gcode.text import Bytes, Floats, Index, Mask
 
 Table = list[Bytes]
@@ -56,14 +56,14 @@ def _word(prefix: bytes, fixed: NDArray[np.int64], decimals: int, shown: Mask) -
         if place < decimals:
             visible = in_fraction = in_fraction | (digit != 0)
         elif place == decimals:
-            backwards += _text(b"." * (decimals > 0), in_fraction)
+            backwards += _text(b"." if decimals else b"", in_fraction)
             visible = shown
         else:
             visible = rest != 0
         backwards.append((digit + np.uint8(ord("0"))) * visible.view(np.uint8))
         rest = higher
     negative = shown & (fixed < 0)
-    return _text(prefix, shown) + _text(b"-" * bool(negative.any()), negative) + backwards[::-1]
+    return _text(prefix, shown) + _text(b"-" if negative.any() else b"", negative) + backwards[::-1]
 
 
 def _joined(rows: Table) -> tuple[Bytes, Index]:

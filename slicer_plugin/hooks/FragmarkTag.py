@@ -93,12 +93,10 @@ class FragmarkTag(Script):
         if not command[0]:
             raise RuntimeError("fragmark-hook was not found: run 'fragmark install cura' again")
         # Nothing can stop Cura from saving, so a small part always passes, and is marked.
-        options = [
-            "--json",
-            "--too-small=pass",
-            *["--per-object"] * bool(values["per_object"]),
-            *_job_options(),
-        ]
+        options = ["--json", "--too-small=pass"]
+        if values["per_object"]:
+            options.append("--per-object")
+        options += _job_options()
         for name, text in texts.items():
             if text != (DEFAULT if "options" in SETTINGS[name] else ""):
                 options.append(f"--{name.replace('_', '-')}={text}")

@@ -115,7 +115,7 @@ def test_e_becomes_plastic_by_the_filament_or_as_it_is(g, head, mm3):
     ],
 )
 def test_feature_names(g, comment, feature):
-    known = ";TYPE:FILL\n" * (feature != Feature.UNKNOWN)
+    known = "" if feature == Feature.UNKNOWN else ";TYPE:FILL\n"
     assert g.moves(f"M83\n{known}{comment}\nG1 X1 E1").feature[0] == feature
 
 

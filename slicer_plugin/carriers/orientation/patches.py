@@ -12,11 +12,11 @@ from codec.cells import CELL_PITCH_MM
 from codec.errors import InputError
 from slicer_plugin.carriers.orientation.maze import Indices
 from slicer_plugin.carriers.orientation.region import WIDEST_SPACING_MM, Fill, usual
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.directives import FENCE, interpret
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
-from slicer_plugin.gcode.reader import Block
 
 Face = Literal["bottom", "top", "inner"]
 

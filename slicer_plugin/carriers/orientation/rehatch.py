@@ -22,10 +22,10 @@ from slicer_plugin.carriers.orientation.patches import Patch, find_patches, soli
 from slicer_plugin.carriers.orientation.recovery import plane_of
 from slicer_plugin.carriers.orientation.region import beads_of
 from slicer_plugin.carriers.orientation.span import END, START, write_span
+from slicer_plugin.gcode.block import Block, Source
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.layers import MIN_STEP_MM
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.reader import Block, Source
 
 FEWEST_CELLS = 200
 """On a smaller face a reader cannot find the grid, even where the bits alone would be enough."""

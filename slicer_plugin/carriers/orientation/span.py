@@ -8,9 +8,9 @@ from slicer_plugin.carriers.orientation.maze import Chips
 from slicer_plugin.carriers.orientation.patches import Patch, is_motion
 from slicer_plugin.carriers.orientation.region import Points, lengths_mm, to_segments, usual
 from slicer_plugin.carriers.orientation.tour import SHORTEST_MOVE_MM, Tour, plan_tour, route
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
-from slicer_plugin.gcode.reader import Block
 
 START = b";FRAGMARK_HATCH_START lines="
 END = b";FRAGMARK_HATCH_END"

@@ -1,8 +1,8 @@
 """Which moves may carry a tag by their width."""
 
 from codec.cells import CELL_HEIGHT_MM
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import Feature, is_any
-from slicer_plugin.gcode.reader import Block
 from slicer_plugin.gcode.text import Mask
 
 WALLS = ("inner", "all")

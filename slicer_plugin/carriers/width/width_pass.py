@@ -1,0 +1,117 @@
+"""One pass of the width carrier over a file, with its refusals and warnings."""
+
+from functools import cache
+
+import numpy as np
+
+from codec.carriers import Carrier
+from codec.catalog import DEFAULT_CODE
+from codec.errors import InputError, TooSmallError
+from profiles import Printer, Profile
+from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
+from slicer_plugin.carriers.width.capacity import Capacity
+from slicer_plugin.carriers.width.modulate import Modulation, Modulator
+from slicer_plugin.gcode.features import PART, Feature, is_any
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.reader import Block
+from slicer_plugin.gcode.writer import replace_moves
+from slicer_plugin.request import TagRequest
+
+_SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
+_MOSTLY_OUTER = 3.0  # times the plastic that carries
+_MOSTLY_SOLID = 0.6  # of the plastic that carries
+
+
+def _as_tagged(moves: Moves, written: Modulation) -> Moves:
+    """All of a block's moves, with the new segments in place."""
+    counts = np.bincount(written.origin, minlength=len(moves))
+    origin = np.repeat(np.arange(len(moves)), np.maximum(counts, 1))
+    tagged, at = moves.take(origin), np.flatnonzero(counts.take(origin))
+    for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
+        for column, values in zip(
+            *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.segments)), strict=True
+        ):
+            column[at] = values
+    return tagged
+
+
+class WidthPass:
+    """Writes the width carrier block by block, and keeps what the summary and the refusals need."""
+
+    def __init__(self, request: TagRequest, profile: Profile, printer: Printer) -> None:
+        self.request = request
+        self.labels: list[str] = []
+        tile_of = cache(
+            lambda label: request.tile_for(self.labels[label] if label >= 0 else None, Carrier.WIDTH)
+        )
+        self.modulator = Modulator(profile.width, printer, request.walls, request.per_object, tile_of)
+        self.capacity = Capacity(request.code, request.id_bits, tile_of)
+        self.carrying_mm3 = self.solid_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
+        self.printed_labels: set[int] = set()
+
+    def run(self, block: Block) -> tuple[bytes, Moves]:
+        self.labels, moves = block.labels, block.moves
+        written = self.modulator.modulate(block)
+        tagged = _as_tagged(moves, written)
+        self.capacity.add(written, tagged)
+        self.carrying_mm3 += written.segments.volume_mm3.sum()
+        self.solid_mm3 += float(
+            written.segments.volume_mm3 @ (written.segments.feature == Feature.SOLID_INFILL)
+        )
+        self.surplus_mm3 += written.surplus_mm3
+        outer = moves.printing & (moves.feature == Feature.OUTER_WALL)
+        self.outer_mm3 += float(moves.volume_mm3 @ outer)
+        self.spiral_mm3 += float(moves.volume_mm3 @ (outer & ~moves.ramp & (moves.start[2] != moves.end[2])))
+        if self.request.per_object:
+            self.printed_labels.update(
+                np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
+            )
+        return replace_moves(block, written.segments, written.origin), tagged
+
+    def objects(self) -> list[int]:
+        if not self.request.per_object:
+            return [-1]
+        if not (objects := sorted(self.printed_labels - {-1})):
+            raise InputError(NEEDS_LABELS)
+        return objects
+
+    def _named(self, objects: list[int]) -> str:
+        return "the part" if objects == [-1] else name_objects([self.labels[n] for n in objects])
+
+    def _remedies(self, spared_mm3: float) -> list[str]:
+        """What would give a part that is too small more cells, or need fewer."""
+        applies = {
+            "--walls all": spared_mm3 > 0,
+            "no --per-object": self.request.per_object,
+            f"--code {DEFAULT_CODE}": self.request.code != DEFAULT_CODE,
+            "--carrier orientation": Carrier.ORIENTATION not in self.request.carriers,
+            "more walls or infill": True,
+        }
+        return [remedy for remedy, helps in applies.items() if helps]
+
+    def finish(self) -> list[str]:
+        """Raises TooSmallError unless every tag can be read back. Gives the warnings."""
+        request, objects = self.request, self.objects()
+        spared_mm3 = self.outer_mm3 if request.walls != "all" else 0.0
+        if spared_mm3 and self.spiral_mm3 > _SPIRAL_IN_A_VASE * spared_mm3:
+            raise TooSmallError("a vase has only an outer wall, which is left alone: tag it with --walls all")
+        if small := [n for n in objects if not self.capacity.is_readable(n)]:
+            remedies = ", or ".join(self._remedies(spared_mm3))
+            raise TooSmallError(
+                f"{self._named(small)} is too small or thin to carry a tag "
+                f"({self.capacity.colours(small[0])} distinct cells): try {remedies}"
+            )
+        scant = [n for n in objects if not self.capacity.is_ample(n) and request.code == DEFAULT_CODE]
+        warnings = [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
+        if spared_mm3 > _MOSTLY_OUTER * self.carrying_mm3:
+            warnings.append("the part is mostly outer wall, so many pieces will hold no tag: try --walls all")
+        if (
+            spared_mm3
+            and self.modulator.width.solid_flow == 1
+            and self.solid_mm3 > _MOSTLY_SOLID * self.carrying_mm3
+        ):
+            warnings.append(
+                "most of the tag is in solid infill, where surplus plastic can hide it: "
+                "see 'fragmark plan', or try --walls all or --profile dense"
+            )
+        return warnings
