@@ -15,7 +15,7 @@ MAY_IMPORT = {
     "profiles": ("codec",),
     "slicer_plugin": ("codec", "profiles"),
     "scan_reader": ("codec",),
-    "print_sim": ("slicer_plugin.gcode",),  # G-code only: never the ID or the cell grid
+    "print_sim": ("slicer_plugin.gcode", "codec.progress"),  # never the ID or the cell grid
     "sample_models": (),
     "fragmark": ("codec", "profiles", "slicer_plugin", "scan_reader", "print_sim", "sample_models"),
 }
