@@ -22,6 +22,7 @@ from scipy import stats
 
 import fragmark
 from benchmarks.support import exports
+from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from benchmarks.support.slicing import sliced
 from benchmarks.support.tagged_piece import inner_piece, tagged_job
 from codec.catalog import DEFAULT_CODE
@@ -119,7 +120,6 @@ def main() -> int:
         ("jobs", 1),
     ):
         parser.add_argument(f"--{flag}", type=int, default=default)
-    parser.add_argument("--corpus", type=Path, help="the corpus folder, for its real scans")
     args = parser.parse_args()
     for model, settings in PRINTS[: args.untagged]:
         sliced(model, **settings)
@@ -130,11 +130,11 @@ def main() -> int:
 
         false = _report("untagged", run(_untagged, args.untagged))
         false += _report("under another key", run(_other_key, args.other_key))
-        if args.corpus:
-            real = [
-                _outcome(args.corpus / "scans" / name, **options) for name, options in CORPUS_SCANS.items()
-            ]
+        if corpus := corpus_folder():
+            real = [_outcome(corpus / "scans" / name, **options) for name, options in CORPUS_SCANS.items()]
             false += _report("real scans", real)
+        else:
+            print(f"The real scans are left out: {NO_CORPUS}")
         short = run(partial(_shortened, bits=args.bits), args.shortened)
     seen, allowed = sum(summary == "FALSE ID" for summary, _ in short), sum(bound for _, bound in short)
     print(f"{args.bits}-bit check: {seen} false IDs in {len(short)} scans; the formula gives {allowed:.1f}")

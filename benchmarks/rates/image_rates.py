@@ -18,6 +18,7 @@ from typing import Any
 import trimesh
 
 import fragmark
+from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from benchmarks.support.slicing import CACHE, sliced
 
 FIRST_SEED = 5000
@@ -164,7 +165,6 @@ def main() -> None:
     parser.add_argument("--only", default="", help="only the rows whose label holds this text")
     parser.add_argument("--pieces", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--corpus", type=Path, help="a folder whose scans/*.jpg are real untagged photos")
     args = parser.parse_args()
     print("| Row | Read | Tag seen, unread | Nothing | Wrong ID | Pilot σ | Most checks | Median CPU s |")
     print("|---" * 8 + "|")
@@ -178,8 +178,12 @@ def main() -> None:
                 code=row.code,
                 layers=len(row.layers) > 1,
             )
-    if args.corpus:
-        _read("real untagged photos", ((path, None) for path in sorted(args.corpus.glob("scans/*.jpg"))))
+    if args.table != "untagged":
+        return
+    if corpus := corpus_folder():
+        _read("real untagged photos", ((path, None) for path in sorted(corpus.glob("scans/layer-photo-*"))))
+    else:
+        print(f"The real photos are left out: {NO_CORPUS}")
 
 
 if __name__ == "__main__":

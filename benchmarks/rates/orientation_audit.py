@@ -1,6 +1,6 @@
 """Tags sliced sample models with the orientation carrier, audits each, and prints a table.
 
-python -m benchmarks.rates.orientation_audit [--faces bottom top inner] [--carrier both] [--corpus FOLDER]
+python -m benchmarks.rates.orientation_audit [--faces bottom top inner] [--carrier both] [FILE ...]
 """
 
 import argparse
@@ -52,9 +52,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--faces", nargs="+", default=["bottom"], choices=("bottom", "top", "inner"))
     parser.add_argument("--carrier", default="orientation", choices=("orientation", "both"))
-    parser.add_argument("--corpus", type=Path, help="take the G-code files in this folder instead")
+    parser.add_argument("files", nargs="*", type=Path, help="G-code to take in place of the samples")
     args = parser.parse_args()
-    files = ((path.name, path) for path in sorted(args.corpus.iterdir())) if args.corpus else samples()
+    files = [(path.name, path) for path in args.files] or samples()
     print("| " + " | ".join(COLUMNS) + " |\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "faces.toml")

@@ -1,4 +1,4 @@
-"""Checks `fragmark plan` against blind reads: `python -m benchmarks.rates.planning [--corpus DIR]`.
+"""Checks `fragmark plan` against blind reads: `python -m benchmarks.rates.planning`.
 
 For each part, pieces are broken off at the mass where the plan promises nine reads in ten, and at half of
 that, to show how much room the promise leaves.
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import fragmark
+from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from benchmarks.support.slicing import sliced
 from fragmark.planning.plan import MOST, make_plan
 from profiles import load_profile
@@ -18,15 +19,17 @@ VOXEL_MM = 0.09
 SHARES = (1.0, 0.5)
 
 
-def parts(corpus: Path | None) -> Iterator[tuple[str, Path, str]]:
+def parts() -> Iterator[tuple[str, Path, str]]:
     """A name, the G-code, and the walls that carry."""
     yield "bracket, PrusaSlicer", sliced("bracket"), "inner"
     yield "housing, Cura", sliced("housing", "cura"), "inner"
     yield "housing, PrusaSlicer, all walls", sliced("housing"), "all"
     yield "gear, gyroid, PrusaSlicer", sliced("gear", pattern="gyroid"), "inner"
     yield "solid cube, Cura", sliced("cube", "cura", infill=100), "inner"
-    if corpus:
+    if corpus := corpus_folder():
         yield "Benchy, OrcaSlicer", corpus / "gcode" / "orcaslicer-2.3.1-benchy-klipper.gcode", "inner"
+    else:
+        print(f"The Benchy is left out: {NO_CORPUS}")
 
 
 def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
@@ -37,12 +40,11 @@ def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", type=Path, help="the folder of real files")
     parser.add_argument("--pieces", type=int, default=4)
     parser.add_argument("--first-seed", type=int, default=6000)
     args = parser.parse_args()
     print("| Part | Plan: nine in ten from | Read at that mass | Read at half of it |\n|---|---|---|---|")
-    for number, (name, gcode, walls) in enumerate(parts(args.corpus)):
+    for number, (name, gcode, walls) in enumerate(parts()):
         grams = make_plan(gcode, load_profile().width, walls).chosen.grams_for(MOST)
         assert grams, f"the plan says that {name} cannot be read"
         first = args.first_seed + number * args.pieces

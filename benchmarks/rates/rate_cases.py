@@ -24,10 +24,12 @@ class Case:
     def needs_corpus(self) -> bool:
         return "/" in self.model
 
-    def gcode(self, corpus: Path) -> Path:
-        if self.model.endswith(".gcode"):
-            return corpus / self.model
-        return sliced(corpus / self.model if self.needs_corpus else self.model, **self.slicing)
+    def gcode(self, corpus: Path | None) -> Path:
+        if not self.needs_corpus:
+            return sliced(self.model, **self.slicing)
+        assert corpus, f"{self.name} needs the corpus"
+        path = corpus / self.model
+        return path if path.suffix == ".gcode" else sliced(path, **self.slicing)
 
 
 def _block(name: str, group: str, sizes: tuple[float, ...], voxel_mm: float = 0.08, **slicing: Any) -> Case:

@@ -1,8 +1,8 @@
 """Blind read rates of simulated CT scans against piece size, and where reading stops.
 
 python -m benchmarks.rates.read_rates --group "Both slicers" --aimed     # one group, at the sizes aimed for
-python -m benchmarks.rates.read_rates --corpus DIR --draw docs/images    # everything, with the charts
-python -m benchmarks.rates.read_rates --limits --pieces 8 --draw docs/images
+python -m benchmarks.rates.read_rates --draw docs/images                 # everything, with the charts
+python -m benchmarks.rates.read_rates --limits --pieces 6 --draw docs/images
 
 Every piece has its own seed, and the reader gets its TIFF file alone. Only after a miss is the true pose
 used, to name the stage that failed. With --resume, finished pieces are kept in the cache and reused.
@@ -30,6 +30,7 @@ from tqdm import tqdm
 import fragmark
 from benchmarks.figures.draw_rates import draw_limits, draw_sizes, interval
 from benchmarks.rates.rate_cases import CASES, STRAINED, STRAINS, Case
+from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from benchmarks.support.slicing import CACHE
 from fragmark.api.simulate import save_volume
 from print_sim.ct import CtScan, scan_piece
@@ -110,7 +111,7 @@ def _try_piece(task: tuple[Case, float, int, Path]) -> dict[str, Any]:
     return {"row": _label(case, size), "number": number, "outcome": outcome, "seconds": round(seconds, 2)}
 
 
-def measure(rows: list[Row], pieces: int, corpus: Path, jobs: int, resume: bool) -> list[Counter[str]]:
+def measure(rows: list[Row], pieces: int, corpus: Path | None, jobs: int, resume: bool) -> list[Counter[str]]:
     """The outcomes of each row."""
     CACHE.mkdir(exist_ok=True)
     log = CACHE / "read-rates.jsonl"
@@ -136,11 +137,11 @@ def main() -> None:
     parser.add_argument("--aimed", action="store_true", help="only the size that each case aims for")
     parser.add_argument("--limits", action="store_true", help="raise noise, melt lag, flow and voxel size")
     parser.add_argument("--pieces", type=int, default=20)
-    parser.add_argument("--corpus", type=Path, default=Path("../shared/corpus"))
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--resume", action="store_true")
     parser.add_argument("--draw", type=Path, metavar="FOLDER")
     args = parser.parse_args()
+    corpus = corpus_folder()
 
     if args.limits:
         strains = [(name, value) for name, values in STRAINS.items() for value in values]
@@ -151,11 +152,11 @@ def main() -> None:
         ]
     else:
         cases = [case for case in CASES if case.group in (args.group or [case.group])]
-        if not args.corpus.is_dir():
-            print(f"{args.corpus} is missing, so its parts are left out")
+        if not corpus:
+            print(f"Other people's parts are left out: {NO_CORPUS}")
             cases = [case for case in cases if not case.needs_corpus]
         rows = [(case, size) for case in cases for size in case.sizes[-1 if args.aimed else 0 :]]
-    counts = measure(rows, args.pieces, args.corpus, args.jobs, args.resume)
+    counts = measure(rows, args.pieces, corpus, args.jobs, args.resume)
 
     print("Simulated. Group | case | piece | effects | read | 95 % interval |", " | ".join(OUTCOMES[1:]))
     for row, count in zip(rows, counts, strict=True):

@@ -1,6 +1,6 @@
-"""Tags every file in a folder, audits it, and prints what the tag costs.
+"""Tags every G-code file of the corpus, audits it, and prints what the tag costs.
 
-python -m benchmarks.rates.tagging_corpus FOLDER [--profile dense] [--walls all]
+python -m benchmarks.rates.tagging_corpus [--profile dense] [--walls all]
 
 With --unlabelled it takes the comments out instead, and shows how well geometry alone finds the features.
 """
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import fragmark
+from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from slicer_plugin.carriers.width.selection import carrying
 from slicer_plugin.gcode.containers import open_gcode
 from slicer_plugin.gcode.features import Feature, is_any
@@ -84,15 +85,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
     parser.add_argument("--profile")
     parser.add_argument("--walls", default="inner")
     parser.add_argument("--unlabelled", action="store_true")
     args = parser.parse_args()
+    corpus = corpus_folder() or sys.exit(NO_CORPUS)
     heads = ["File", *((f"{kind}, %" for kind in KINDS) if args.unlabelled else COSTS)]
     print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
     failed = False
-    for path in sorted(args.folder.iterdir()):
+    for path in sorted((corpus / "gcode").iterdir()):
         try:
             row = unlabelled(path) if args.unlabelled else costs(path, args.profile, args.walls)
         except fragmark.TooSmallError:

@@ -1,7 +1,8 @@
 """Times `fragmark tag` as a whole process beside another post-processor, and measures its peak memory.
 
-python -m benchmarks.speed.tagging_speed FILE.gcode --peer "python bricklayers.py {in} -outputFile {out}"
+python -m benchmarks.speed.tagging_speed [FILE.gcode] [--peer "PROGRAM {in} {out}"]
 
+By default the file is the five-wall Benchy and the peer is BrickLayers, both from the corpus.
 Larger inputs are the file several times over. It runs on Linux and macOS.
 """
 
@@ -16,7 +17,12 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.support.corpus import NO_CORPUS, corpus_folder
+
 TAG = [sys.executable, "-m", "fragmark", "tag", "{in}", "-o", "{out}"]
+BENCHY = "gcode/prusaslicer-2.9.0-benchy-5walls-classic.gcode"
+BRICKLAYERS = "peers/bricklayers.py"
+BRICKLAYERS_OPTIONS = "{in} -outputFile {out} -extrusionMultiplier 1.05 -verbosity 0 -noLogging"
 BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
@@ -54,14 +60,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("file", type=Path)
+    parser.add_argument("file", nargs="?", type=Path)
     parser.add_argument("--peer", help="its command line, with {in} and {out} for the files")
     parser.add_argument("--copies", type=int, nargs="*", default=[1, 10], help="sizes to time both at")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--large-mb", type=float, default=500, help="one more run, of ours alone; 0 for none")
     args = parser.parse_args()
-    text = args.file.read_bytes()
-    both = {"fragmark": TAG} | ({"peer": shlex.split(args.peer)} if args.peer else {})
+    corpus = corpus_folder()
+    text = (args.file or (corpus or sys.exit(f"name a file, or {NO_CORPUS}")) / BENCHY).read_bytes()
+    both = {"fragmark": TAG}
+    if args.peer:
+        both["peer"] = shlex.split(args.peer)
+    elif corpus and (corpus / BRICKLAYERS).is_file():
+        both["BrickLayers"] = [sys.executable, str(corpus / BRICKLAYERS), *BRICKLAYERS_OPTIONS.split()]
+    else:
+        print(f"BrickLayers is left out: {NO_CORPUS}, with {BRICKLAYERS}")
     runs = [(copies, both, args.repeats) for copies in args.copies]
     if args.large_mb:
         runs.append((int(args.large_mb * 1e6 / len(text)) + 1, {"fragmark": TAG}, 1))

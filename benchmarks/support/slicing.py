@@ -89,7 +89,9 @@ def _prusa_command(slicing: Slicing, model: str) -> list[str]:
         "center": f"{BED_MM / 2},{BED_MM / 2}",
         "layer-gcode": "G92 E0",
     }
-    flags = ["--export-gcode", "--use-relative-e-distances", *["--support-material"] * slicing.supports]
+    flags = ["--export-gcode", "--use-relative-e-distances"]
+    if slicing.supports:
+        flags.append("--support-material")
     return ["prusa-slicer", *flags, *(f"--{key}={value}" for key, value in options.items()), model]
 
 
