@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from codec.carriers import Carrier
 from codec.check import Checker, IdCode
 from codec.interface import Soft
 from codec.mosaic import Mosaic
@@ -83,7 +84,9 @@ class Pilot:
         """Decode a turned grid at a shift, testing at most `limit` messages of each code against the keys."""
         sigma = self.sigma(soft, shift)
         first = self.codes[0].code
-        reading = Reading(Verdict.NOTHING, "orientation" if self.hatch else "width", first.name, sigma)
+        reading = Reading(
+            Verdict.NOTHING, Carrier.ORIENTATION if self.hatch else Carrier.WIDTH, first.name, sigma
+        )
         cells = np.indices(soft.shape, sparse=True)
         guesses: list[tuple[Tile, int]] = []
         for tries in sorted({1, limit}):  # the best guess of every code comes before the long lists

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.carriers import Carrier
 from codec.check import Match
 
 
@@ -39,7 +40,7 @@ class Reading:
     """
 
     verdict: Verdict
-    carrier: str
+    carrier: Carrier
     code: str
     pilot_sigma: float = 0.0
     match: Match | None = None

@@ -1,4 +1,4 @@
-"""Simulated pieces for fitting the reader's trust network: random shapes, slicings, printers and scanners.
+"""Simulated pieces for fitting the reader's learned filter: random shapes, slicings, printers and scanners.
 
 None of the parts that read rates are measured on is among them.
 """

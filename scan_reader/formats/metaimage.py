@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from codec.errors import InputError
+from codec.text import decode
 from scan_reader.formats.scan import Volume, checked_shape, decoding, truncated
 from scan_reader.formats.stream import Stream, data_file, tail_offset
 from scan_reader.formats.text import MAX_HEADER_BYTES, millimetres, spacing_of
@@ -22,7 +23,7 @@ def _header(path: Path) -> tuple[dict[str, str], int]:
             line = file.readline(MAX_HEADER_BYTES)
             if not line or file.tell() > MAX_HEADER_BYTES:
                 raise truncated(path, "its MetaImage header has no ElementDataFile")
-            name, _, value = line.decode("utf-8-sig", "replace").partition("=")
+            name, _, value = decode(line).partition("=")
             fields[name.strip()] = value.strip()
         return fields, file.tell()
 

@@ -1,10 +1,10 @@
 """Lengths with their units, and the `name = value` files that scanners write."""
 
-import codecs
 import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from codec.text import decode, wide_codec
 from scan_reader.formats.scan import Spacing
 
 MM_PER_INCH = 25.4
@@ -46,18 +46,11 @@ def read_sections(path: Path) -> dict[str, dict[str, str]]:
     """The values of an INI-like file by section and name, both in lower case. The first of a name counts."""
     with path.open("rb") as file:
         raw = file.read(MAX_HEADER_BYTES)
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16", "replace")
-    elif b"\0" in raw[:2]:
-        text = raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", "replace")
+    if wide_codec(raw) and len(raw) % 2:
+        raw = raw[:-1]  # cut short within a letter; what came before still counts
     sections: dict[str, dict[str, str]] = {}
     values: dict[str, str] = {}
-    for line in text.splitlines():
+    for line in decode(raw).splitlines():
         name, equals, value = (part.strip() for part in line.partition("="))
         if equals:
             values.setdefault(" ".join(name.lower().split()), value)

@@ -28,7 +28,7 @@ _MIN_GRID_CONTRAST = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class FaceCells:
     """soft : (ni, nj) log odds that a cell's strokes run along (+1, +1); 0 in gaps
     to_image : (3, 3), from (i, j, 1), with cell corners at whole numbers, to (column, row, 1)
     """
@@ -37,7 +37,7 @@ class Cells:
     to_image: Matrix
 
 
-def cell_grids(face: Face) -> Iterator[Cells]:
+def cell_grids(face: Face) -> Iterator[FaceCells]:
     """The face's cells under the likeliest counts of strokes; none if it shows no square cells."""
     grid = face.moved(_TO_GRID)
     low = np.floor(grid.points.min(axis=0)) - _MARGIN_CROSSINGS
@@ -62,7 +62,7 @@ def cell_grids(face: Face) -> Iterator[Cells]:
         middles = [(np.arange(part.start, part.stop, side) + side // 2) // _SAMPLES for part in whole]
         x, y = low + np.divide(start, _SAMPLES)
         to_grid = np.array([[n, 0, x], [0, n, y], [0, 0, 1]])
-        yield Cells(log_odds(gratings, inside[np.ix_(*middles)]), grid.to_image @ to_grid)
+        yield FaceCells(log_odds(gratings, inside[np.ix_(*middles)]), grid.to_image @ to_grid)
 
 
 def _evidence(texture: Grey, axes: list[NDArray[np.floating]], inside: NDArray[np.bool_]) -> NDArray:

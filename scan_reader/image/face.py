@@ -59,14 +59,14 @@ class Face:
         to_image = self.to_image @ np.linalg.inv(to_new)
         return Face(self.level, to_image / to_image[2, 2], np.stack(project(to_new, *self.points.T), axis=1))
 
-    def window(self, margin: float, reach: float = np.inf) -> "Window":
+    def box(self, margin: float, reach: float = np.inf) -> "FaceBox":
         """The box that holds the face, with a margin, but no further than `reach` from the origin."""
         low = np.maximum(self.points.min(axis=0) - margin, -reach)
         high = np.minimum(self.points.max(axis=0) + margin, reach)
-        return Window(self, low, np.ceil((high - low) / BLOCK_STROKES).astype(int).clip(1))
+        return FaceBox(self, low, np.ceil((high - low) / BLOCK_STROKES).astype(int).clip(1))
 
 
-class Window:
+class FaceBox:
     """A box of a face seen square on. Arrays are indexed [u, v]; `u` and `v` are the blocks' centres."""
 
     def __init__(self, face: Face, low: NDArray[np.floating], blocks: NDArray[np.integer]) -> None:
@@ -117,20 +117,20 @@ def follow(seed: Seed) -> Face | None:
     face = Face(seed.level, np.array([[a, -b, column], [b, a, row], [0, 0, 1]]), np.zeros((1, 2)))
     for reach in _REACHES:
         area = len(face.points)
-        face = fit(face, face.window(max(_MARGIN_STROKES, reach / 3), reach), [U_WAVE])
+        face = fit(face, face.box(max(_MARGIN_STROKES, reach / 3), reach), [U_WAVE])
         if len(face.points) < _MIN_GROWTH * area:
             break
     return face if len(face.points) * BLOCK_STROKES**2 >= _MIN_AREA_STROKES else None
 
 
-def fit(face: Face, window: Window, waves: list[tuple[float, float]]) -> Face:
+def fit(face: Face, box: FaceBox, waves: list[tuple[float, float]]) -> Face:
     """Corrects the homography until the gratings keep one phase throughout, and finds where they show.
 
     waves : [U_WAVE] or [U_WAVE, V_WAVE]
     """
-    u, v = np.meshgrid(window.u, window.v, indexing="ij")
-    gratings = np.array([window.wave(wave) for wave in waves])
-    quiet = np.mean([np.abs(smooth(window.wave(wave), 1)) ** 2 for wave in _QUIET_WAVES], axis=0)
+    u, v = np.meshgrid(box.u, box.v, indexing="ij")
+    gratings = np.array([box.wave(wave) for wave in waves])
+    quiet = np.mean([np.abs(smooth(box.wave(wave), 1)) ** 2 for wave in _QUIET_WAVES], axis=0)
     noise = smooth(quiet, _EXTENT_BLOCKS) / _EXTENT_BLOCKS**2
     noise += _LEAST_NOISE_SHARE * noise.mean() + 1e-12
     change = np.eye(3)

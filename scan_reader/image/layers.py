@@ -8,46 +8,45 @@ from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
 from codec.check import Checker, IdCode
-from codec.progress import Progress
+from codec.progress import Progress, silent
 from scan_reader.image.cells import cell_grids
-from scan_reader.image.evidence import Evidence
+from scan_reader.image.pool import FacePool
 from scan_reader.image.slices import hatched_slices
 from scan_reader.matching import better
 from scan_reader.reading import Reading
 from scan_reader.volume.faces import face_axes
-from scan_reader.volume.upright import Volume, coarsen, distinct
+from scan_reader.volume.upright import Field, coarsen, distinct
 
 _AXES_TRIED = 3
 _SAME_AXIS = np.cos(np.radians(3))
 
 
 def read_layers(
-    density: Volume,
+    density: Field,
     voxel_mm: float,
     codes: Sequence[IdCode],
     checker: Checker,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> Reading:
     """The ID from one layer, or from several summed by colour, whichever way the piece lies.
 
     density : (z, y, x), cubic voxels, air about 0 and plastic about 1
     """
-    evidence = Evidence(codes, checker)
-    best = evidence.nothing
+    pool = FacePool(codes, checker)
+    best = pool.nothing
     for done, axis in enumerate(_skin_normals(density, voxel_mm)):
-        if progress:
-            progress("looking for hatched layers", done / _AXES_TRIED)
+        progress("looking for hatched layers", done / _AXES_TRIED)
         for source, cut in enumerate(hatched_slices(density, voxel_mm, axis)):
             for cells in cell_grids(cut.face()):
-                best = better(best, evidence.read(cells, source, cut.to_scan))
+                best = better(best, pool.read(cells, source, cut.to_scan))
                 if best.is_final:
                     return _with_height(best)
-        if pooled := evidence.pooled():
+        if pooled := pool.pooled():
             return _with_height(pooled[1])
     return _with_height(best)
 
 
-def _skin_normals(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
+def _skin_normals(density: Field, voxel_mm: float) -> list[NDArray[np.floating]]:
     """A layer with room for a tag is wide and solid, so it is one of the piece's largest flat faces."""
     return distinct(face_axes(coarsen(density, voxel_mm)[0])[1], _SAME_AXIS)[:_AXES_TRIED]
 

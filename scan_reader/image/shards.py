@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from codec.check import Checker, IdCode
-from codec.progress import Progress
-from scan_reader.image.evidence import Evidence
-from scan_reader.image.search import Search
+from codec.progress import Progress, silent
+from scan_reader.image.pool import FacePool
+from scan_reader.image.walk import SeedWalk
 from scan_reader.matching import better
 from scan_reader.reading import CellGrid, Reading
 
@@ -25,15 +25,15 @@ def read_image(
     pixel_mm: float | None,
     codes: Sequence[IdCode],
     checker: Checker,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> Reading:
     """The first ID in an image, or else the most that can be said of it.
 
     grey : (rows, columns), any real type, range and polarity
     pixel_mm : only a hint; it may be absent or wrong
     """
-    evidence = Evidence(codes, checker)
-    return _best(_readings(Search(grey, pixel_mm), evidence, progress), evidence)
+    pool = FacePool(codes, checker)
+    return _best(_readings(SeedWalk(grey, pixel_mm), pool, progress), pool)
 
 
 def read_shards(
@@ -41,11 +41,11 @@ def read_shards(
     pixel_mm: float | None,
     codes: Sequence[IdCode],
     checker: Checker,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> list[Reading]:
     """As `read_image`, but one reading for each face that shows a tag, best first. Never empty."""
-    evidence = Evidence(codes, checker)
-    readings = list(_readings(Search(grey, pixel_mm), evidence, progress))
+    pool = FacePool(codes, checker)
+    readings = list(_readings(SeedWalk(grey, pixel_mm), pool, progress))
     faces: list[Reading] = []
     while readings:
         best = reduce(better, readings)
@@ -53,7 +53,7 @@ def read_shards(
             return faces or [best]
         faces.append(best)
         readings = [r for r in readings if r.grid is not None and not _overlap(best.grid, r.grid)]
-    return faces or [evidence.nothing]
+    return faces or [pool.nothing]
 
 
 def read_series(
@@ -61,35 +61,33 @@ def read_series(
     pixel_mm: float | None,
     codes: Sequence[IdCode],
     checker: Checker,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> tuple[int, Reading]:
     """Reads images of one piece's layers, in any order and not aligned. Also gives the grid's image.
 
     Each image's pilot tells its own pose and shift, so their cells can be summed when none reads alone.
     """
-    evidence = Evidence(codes, checker)
-    source, best = 0, evidence.nothing
+    pool = FacePool(codes, checker)
+    source, best = 0, pool.nothing
     for index, grey in enumerate(images):
-        reading = _best(_readings(Search(grey, pixel_mm, _SERIES_TRIES), evidence, progress, index), evidence)
+        reading = _best(_readings(SeedWalk(grey, pixel_mm, _SERIES_TRIES), pool, progress, index), pool)
         if better(best, reading) is reading:
             source, best = index, reading
         if best.match:
             return source, best
-    return evidence.pooled() or (source, best)
+    return pool.pooled() or (source, best)
 
 
-def _readings(
-    search: Search, evidence: Evidence, progress: Progress | None, source: int = 0
-) -> Iterator[Reading]:
-    for cells in search.grids(lambda share: progress and progress(_STAGE, share)):
-        reading = evidence.read(cells, source)
+def _readings(walk: SeedWalk, pool: FacePool, progress: Progress, source: int = 0) -> Iterator[Reading]:
+    for cells in walk.grids(lambda share: progress(_STAGE, share)):
+        reading = pool.read(cells, source)
         if reading.is_final:
-            search.claim()
+            walk.claim()
         yield reading
 
 
-def _best(readings: Iterable[Reading], evidence: Evidence) -> Reading:
-    best = evidence.nothing
+def _best(readings: Iterable[Reading], pool: FacePool) -> Reading:
+    best = pool.nothing
     for reading in readings:
         best = better(best, reading)
         if best.match:

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 from scan_reader.image.face import Face
 from scan_reader.image.levels import Grey, Level, Matrix
 from scan_reader.image.squaring import is_tag_spacing
-from scan_reader.volume.upright import Volume, resample
+from scan_reader.volume.upright import Field, resample
 
 _COARSE_MM = 0.5
 _SLICE_MM = 0.08
@@ -58,7 +58,7 @@ class Slice:
         return Face(level, np.eye(3), self.solid).moved(to_strokes)
 
 
-def hatched_slices(density: Volume, voxel_mm: float, axis: NDArray[np.floating]) -> list[Slice]:
+def hatched_slices(density: Field, voxel_mm: float, axis: NDArray[np.floating]) -> list[Slice]:
     """The solid slices across an axis that show two gratings at a tag's spacing, clearest first."""
     coarse, to_scan = resample(density, voxel_mm, axis, (_COARSE_MM, _COARSE_MM, _SLICE_MM))
     if min(coarse.shape) < 2 * _BLOCK:
@@ -88,7 +88,7 @@ def hatched_slices(density: Volume, voxel_mm: float, axis: NDArray[np.floating])
     return [_cut(density, to_scan, height + bend, solid[height]) for height in offered]
 
 
-def _bend(coarse: Volume) -> NDArray[np.floating]:
+def _bend(coarse: Field) -> NDArray[np.floating]:
     """(y, x): how many slices the layers rise, from an axis a little off and from a part that has warped.
 
     Columns of the piece are slid along the axis until their skins line up, and a quadric is fitted to that.
@@ -123,7 +123,7 @@ def _middle(solid: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return solid & (np.abs(y - row) <= side // 2) & (np.abs(x - column) <= side // 2)
 
 
-def _cut(density: Volume, to_scan: Matrix, surface: NDArray[np.floating], solid: NDArray[np.bool_]) -> Slice:
+def _cut(density: Field, to_scan: Matrix, surface: NDArray[np.floating], solid: NDArray[np.bool_]) -> Slice:
     """The volume on a surface, given as heights (y, x) in the coarse grid, over the box that is solid."""
     zoom = _PIXEL_MM / _COARSE_MM
     rows, columns = np.nonzero(solid)

@@ -13,7 +13,7 @@ from scan_reader.image.face import (
     U_WAVE,
     V_WAVE,
     Face,
-    Window,
+    FaceBox,
     counted,
     demodulate,
     fit,
@@ -53,15 +53,15 @@ def squared(face: Face) -> Iterator[Face]:
     Light from the side can hide the strokes that run towards it. The edges of the cells then still show
     in where the other strokes start and stop; failing that, the view may have been square already.
     """
-    window = face.window(_MARGIN_STROKES)
-    strokes = np.array(window.texture.shape) // SAMPLES_PER_STROKE
-    mask = smooth(counted(face.points - window.low, strokes), BLOCK_STROKES)
-    wave, ratio = _second_grating(window, mask)
+    box = face.box(_MARGIN_STROKES)
+    strokes = np.array(box.texture.shape) // SAMPLES_PER_STROKE
+    mask = smooth(counted(face.points - box.low, strokes), BLOCK_STROKES)
+    wave, ratio = _second_grating(box, mask)
     if ratio > _MIN_GRATING_RATIO:
         sheared = _sheared(face, wave)
-        fitted = fit(sheared, sheared.window(2 * _MARGIN_STROKES), [U_WAVE, V_WAVE])
+        fitted = fit(sheared, sheared.box(2 * _MARGIN_STROKES), [U_WAVE, V_WAVE])
         yield fitted if len(fitted.points) else sheared
-    wave, ratio = _cell_edges(window, mask)
+    wave, ratio = _cell_edges(box, mask)
     if ratio > _MIN_EDGE_RATIO:
         yield _sheared(face, wave)
     yield face
@@ -83,14 +83,14 @@ def _best(score: NDArray[np.floating], du: NDArray[np.floating], dv: NDArray[np.
     return np.array([du[i], 1 + dv[j]]), float(score[i, j])
 
 
-def _second_grating(window: Window, mask: NDArray[np.floating]) -> Guess:
-    ratio = _peaks(demodulate(window.texture, window.fine, V_WAVE, SAMPLES_PER_STROKE) * mask)
+def _second_grating(box: FaceBox, mask: NDArray[np.floating]) -> Guess:
+    ratio = _peaks(demodulate(box.texture, box.fine, V_WAVE, SAMPLES_PER_STROKE) * mask)
     return _best(ratio, *(fft.fftfreq(n) for n in ratio.shape))
 
 
-def _cell_edges(window: Window, mask: NDArray[np.floating]) -> Guess:
+def _cell_edges(box: FaceBox, mask: NDArray[np.floating]) -> Guess:
     """With n strokes an edge, the cells repeat at the waves (V ± U) / 2n."""
-    grating = demodulate(window.texture, window.fine, U_WAVE, SAMPLES_PER_STROKE)
+    grating = demodulate(box.texture, box.fine, U_WAVE, SAMPLES_PER_STROKE)
     mean = smooth(grating, _LIGHT_STROKES)
     found = []
     for n in _EDGE_COUNTS:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scan_reader.volume.faces import face_axes
 from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
-from scan_reader.volume.upright import Volume, distinct
+from scan_reader.volume.upright import Field, distinct
 
 _SAME_AXIS = np.cos(np.radians(2.2))
 _PER_CUE = 10
@@ -43,7 +43,7 @@ def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degre
             twin.direction, twin.error = new.direction, new.error
 
 
-def ranked_axes(density: Volume, voxel_mm: float, coarse: Volume, coarse_mm: float) -> list[Axis]:
+def ranked_axes(density: Field, voxel_mm: float, coarse: Field, coarse_mm: float) -> list[Axis]:
     """Likeliest first. `coarse` is the same piece from `coarsen`."""
     lines, rows = layer_axes(density, voxel_mm)
     walls, faces = face_axes(coarse)

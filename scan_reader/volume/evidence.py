@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scan_reader.volume.filters import blur, correlate, gaussian_taps
-from scan_reader.volume.upright import Volume, resample
+from scan_reader.volume.upright import Field, resample
 
 ACROSS_MM = 0.4
 ALONG_MM = 0.1
@@ -41,13 +41,13 @@ class Evidence:
     to_scan : (4, 4) from an index (x, y, z) to the scan's
     """
 
-    signal: Volume
-    gain: Volume
+    signal: Field
+    gain: Field
     to_scan: NDArray[np.floating]
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class Upright:
     """A piece stood upright, all (z, y, x).
 
     rise : the change in plastic since the slice before
@@ -55,40 +55,40 @@ class Section:
     edge, slope : the steepness of the plastic within the layer, and of the motion in steps a slice
     """
 
-    plastic: Volume
-    rise: Volume
-    change: Volume
-    edge: Volume
-    slope: Volume
+    plastic: Field
+    rise: Field
+    change: Field
+    edge: Field
+    slope: Field
     to_scan: NDArray[np.floating]
 
 
-def section(density: Volume, voxel_mm: float, axis: NDArray[np.floating]) -> Section:
+def stand_upright(density: Field, voxel_mm: float, axis: NDArray[np.floating]) -> Upright:
     fine, to_scan = resample(density, voxel_mm, axis, (ACROSS_MM / 2, ACROSS_MM / 2, ALONG_MM))
     plastic = _halve_across(fine)
     halving = np.diag([2.0, 2, 1, 1])
     halving[:2, 3] = 0.5
     x, y, z = _gradients(plastic)
     sums = [blur(a * b, _MOTION_ACROSS, _MOTION_ALONG) for a, b in ((x, x), (y, y), (x, y), (x, z), (y, z))]
-    return Section(plastic, z, *_follow_walls(x, y, z, *sums), to_scan @ halving)
+    return Upright(plastic, z, *_follow_walls(x, y, z, *sums), to_scan @ halving)
 
 
-def high_pass(change: Volume) -> Volume:
+def high_pass(change: Field) -> Field:
     """The fast part of the plastic whose differences along z are `change`."""
     slow = gaussian_taps(_SLOW)
     return correlate(change, (np.arange(slow.size) <= slow.size // 2) - np.cumsum(slow[::-1])[::-1], 0)
 
 
-def plain_evidence(piece: Section) -> Evidence:
+def plain_evidence(upright: Upright) -> Evidence:
     """Trusts each place by its plastic ÷ its local variance."""
-    fast = high_pass(piece.change)
-    amount = blur(piece.plastic * np.float32(0.3) + piece.edge, 0.6, _SLOW)
+    fast = high_pass(upright.change)
+    amount = blur(upright.plastic * np.float32(0.3) + upright.edge, 0.6, _SLOW)
     weight = amount / (blur(fast * fast, 1.0, 4.0) + np.float32(_NOISE))
-    return Evidence(correlate(fast, HALVES, 0) * weight, amount * weight, piece.to_scan)
+    return Evidence(correlate(fast, HALVES, 0) * weight, amount * weight, upright.to_scan)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _halve_across(fine: Volume) -> Volume:
+def _halve_across(fine: Field) -> Field:
     depth, height, width = fine.shape
     out = np.zeros((depth, height // 2, width // 2), dtype=np.float32)
     for k in range(depth):
@@ -104,7 +104,7 @@ def _halve_across(fine: Volume) -> Volume:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _gradients(plastic: Volume) -> tuple[Volume, Volume, Volume]:
+def _gradients(plastic: Field) -> tuple[Field, Field, Field]:
     """Per step, midway between each slice and the one before."""
     x, y, z = np.zeros_like(plastic), np.zeros_like(plastic), np.zeros_like(plastic)
     for k in range(1, plastic.shape[0]):
@@ -119,8 +119,8 @@ def _gradients(plastic: Volume) -> tuple[Volume, Volume, Volume]:
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _follow_walls(
-    x: Volume, y: Volume, z: Volume, xx: Volume, yy: Volume, xy: Volume, xz: Volume, yz: Volume
-) -> tuple[Volume, Volume, Volume]:
+    x: Field, y: Field, z: Field, xx: Field, yy: Field, xy: Field, xz: Field, yz: Field
+) -> tuple[Field, Field, Field]:
     """Lucas and Kanade's least-squares motion from slice to slice, given gradients and their local sums."""
     change, edge, slope = np.empty_like(z), np.empty_like(z), np.empty_like(z)
     for k in range(z.shape[0]):

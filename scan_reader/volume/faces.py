@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scan_reader.volume.filters import blur
-from scan_reader.volume.upright import Volume, directions
+from scan_reader.volume.upright import Field, directions
 
 _NORMALS = 12_000
 _STARTS = 48
@@ -12,7 +12,7 @@ _TOLERANCES = (0.25, 0.18, 0.12, 0.08, 0.08, 0.06, 0.06)
 """Radians. A normal counts while it is within about this of lying level, ever more strictly."""
 
 
-def _normals(density: Volume) -> NDArray[np.floating]:
+def _normals(density: Field) -> NDArray[np.floating]:
     """(n, 3) unit normals at the steepest edges."""
     smooth = blur(density, 0.8, 0.8)
     inner = np.s_[1:-1:2]
@@ -25,7 +25,7 @@ def _normals(density: Volume) -> NDArray[np.floating]:
     return np.column_stack([part.ravel()[edges] for part in (x, y, z)]) / steepness[edges, None]
 
 
-def face_axes(density: Volume) -> tuple[list[NDArray], list[NDArray]]:
+def face_axes(density: Field) -> tuple[list[NDArray], list[NDArray]]:
     """Directions that the most surface runs along, and the normals of the largest flat faces; best first."""
     normals = _normals(density)
     if not len(normals):

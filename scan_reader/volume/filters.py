@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scan_reader.volume.upright import Volume
+from scan_reader.volume.upright import Field
 
 _REACH_SIGMAS = 2.5
 
@@ -16,14 +16,14 @@ def gaussian_taps(sigma: float) -> NDArray[np.floating]:
     return taps / taps.sum()
 
 
-def correlate(volume: Volume, taps: ArrayLike, axis: int) -> Volume:
+def correlate(volume: Field, taps: ArrayLike, axis: int) -> Field:
     """Centred correlation along one axis, with zeros beyond the edges. The number of taps is odd."""
     rows = np.ascontiguousarray(volume, dtype=np.float32).reshape(int(np.prod(volume.shape[:axis])), -1)
     stride = int(np.prod(volume.shape[axis + 1 :]))
     return _correlate(rows, np.asarray(taps, dtype=np.float32), stride).reshape(volume.shape)
 
 
-def blur(volume: Volume, across: float, along: float) -> Volume:
+def blur(volume: Field, across: float, along: float) -> Field:
     """A Gaussian blur of `across` samples in x and y, and `along` samples in z."""
     for axis, sigma in enumerate((along, across, across)):
         if sigma:

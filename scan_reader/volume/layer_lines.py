@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from scan_reader.volume.upright import Volume
+from scan_reader.volume.upright import Field
 
 _BLOCK = 192
 """Voxels a side. A larger transform costs more than its sharper peaks are worth."""
@@ -26,7 +26,7 @@ _PEAKS = 6
 _SAME_AXIS = np.cos(np.radians(1.5))
 
 
-def _richest_block(density: Volume) -> Volume:
+def _richest_block(density: Field) -> Field:
     for axis in range(3):
         if density.shape[axis] > _BLOCK:
             thinned = density[tuple(slice(None, None, 1 if n == axis else 4) for n in range(3))]
@@ -36,7 +36,7 @@ def _richest_block(density: Volume) -> Volume:
     return density
 
 
-def _power(density: Volume) -> Volume:
+def _power(density: Field) -> Field:
     """The spectrum's power, with zero frequency in the middle of z and y, and at the start of x."""
     block = _richest_block(density).copy()
     for axis, size in enumerate(block.shape):
@@ -45,7 +45,7 @@ def _power(density: Volume) -> Volume:
     return fft.fftshift(np.square(np.abs(fft.rfftn(block, (_BLOCK,) * 3))), axes=(0, 1))
 
 
-def peaks(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
+def peaks(density: Field, voxel_mm: float) -> list[NDArray[np.floating]]:
     """The frequencies, (x, y, z) per mm, of the sharpest peaks, sharpest first."""
     lowest = _LOWEST_PER_MM * voxel_mm * _BLOCK
     if lowest > _BLOCK / 2:
@@ -84,7 +84,7 @@ def peaks(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
     return found
 
 
-def layer_axes(density: Volume, voxel_mm: float) -> tuple[list[NDArray], list[NDArray]]:
+def layer_axes(density: Field, voxel_mm: float) -> tuple[list[NDArray], list[NDArray]]:
     """The peaks' own directions, as layer lines; and the axes of the lattice that they span. Best first.
 
     Rows of beads that alternate from layer to layer give peaks above one another, which differ by the axis,

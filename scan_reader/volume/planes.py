@@ -7,7 +7,7 @@ from codec.cells import CELL_HEIGHT_MM
 from scan_reader.volume.evidence import ACROSS_MM, ALONG_MM, Evidence
 from scan_reader.volume.filters import blur
 from scan_reader.volume.tone import SCALE_ERROR, zoom
-from scan_reader.volume.upright import Volume, frame
+from scan_reader.volume.upright import Field, frame
 
 _STEPS_MM = np.array([ALONG_MM, ACROSS_MM, ACROSS_MM])
 _SLICES = round(CELL_HEIGHT_MM / ALONG_MM)
@@ -22,7 +22,7 @@ _ASIDE_PER_MM = np.array([-0.2, -0.16, -0.12, -0.09, 0.09, 0.12, 0.16, 0.2])
 """Frequencies beside a line, along the axis, where its background is measured."""
 
 
-def _baseband(field: Volume, harmonic: int) -> NDArray[np.complexfloating]:
+def _baseband(field: Field, harmonic: int) -> NDArray[np.complexfloating]:
     """The field's band round a harmonic of the tone, in blocks."""
     depth, height, width = (
         n // step for n, step in zip(field.shape, (_SLICES, _COLUMNS, _COLUMNS), strict=True)
@@ -64,12 +64,12 @@ def find_planes(evidence: Evidence, tilt_error: float) -> NDArray[np.floating]:
     )
     best = np.unravel_index(np.argmax(power - doubt), doubt.shape)
     offset = [f[n] for f, n in zip(offsets, best, strict=True)]
-    tone, carrier = (line[best] / np.sqrt(floor) for line, floor in zip(found, floors, strict=True))
+    tone, overtone = (line[best] / np.sqrt(floor) for line, floor in zip(found, floors, strict=True))
 
-    # At a plane's middle the tone is at its highest, and so is the carrier.
+    # At a plane's middle the tone is at its highest, and so is the overtone.
     phases = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    fit = abs(tone) * np.real(tone * np.exp(1j * phases)) + abs(carrier) * np.real(
-        carrier * np.exp(2j * phases)
+    fit = abs(tone) * np.real(tone * np.exp(1j * phases)) + abs(overtone) * np.real(
+        overtone * np.exp(2j * phases)
     )
     frequency = np.add(offset, (1 / CELL_HEIGHT_MM, 0, 0))[::-1]
     middle = (np.array(evidence.signal.shape) * _STEPS_MM / 2)[::-1]

@@ -3,7 +3,7 @@
 A wall is a hundred times louder than the tag, but only in directions near its own normal. So the sphere of
 directions is cut into narrow cones, and within each cone the places that are loud are turned down. Two
 lines then stand out: the tone at 1 / 0.8 mm, and, in the square of the signal, where the chips' signs
-cancel, a carrier at twice that. The carrier survives where over-filled plastic has swallowed the tone.
+cancel, an overtone at twice that. The overtone survives where over-filled plastic has swallowed the tone.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 
 from codec.cells import CELL_HEIGHT_MM
 from scan_reader.volume.filters import blur
-from scan_reader.volume.upright import Volume, directions
+from scan_reader.volume.upright import Field, directions
 
 SCALE_ERROR = 0.035
 """How far the stated voxel size and the part's shrinkage may be off, together."""
@@ -43,7 +43,7 @@ def zoom(volume: NDArray[np.complexfloating], phases: list[NDArray]) -> NDArray[
 class _Spectrum:
     """A volume's spectrum, from which narrow bands are cut as small volumes with samples 1 mm apart."""
 
-    def __init__(self, density: Volume, voxel_mm: float) -> None:
+    def __init__(self, density: Field, voxel_mm: float) -> None:
         self._shape = [fft.next_fast_len(n, real=True) for n in density.shape]
         self._values = fft.rfftn(density, self._shape)
         self.extent_mm = np.array(self._shape) * voxel_mm
@@ -68,7 +68,7 @@ class _Spectrum:
         return fft.ifftn(band, norm="forward", overwrite_x=True), middle / self.extent_mm
 
 
-def _best_in_cone(spectrum: _Spectrum, plastic: Volume, cone: NDArray[np.floating]) -> tuple[float, NDArray]:
+def _best_in_cone(spectrum: _Spectrum, plastic: Field, cone: NDArray[np.floating]) -> tuple[float, NDArray]:
     band, base = spectrum.band(cone * _TONE_PER_MM)
     loudness = blur(np.square(np.abs(band)), 0.6, 0.6) + np.float32(_NOISE**2)
     quiet = np.square(_LOUDEST_TAG * plastic)
@@ -99,7 +99,7 @@ def _best_in_cone(spectrum: _Spectrum, plastic: Volume, cone: NDArray[np.floatin
     return float(score.max()), best / np.linalg.norm(best)
 
 
-def tone_axes(density: Volume, voxel_mm: float) -> list[NDArray[np.floating]]:
+def tone_axes(density: Field, voxel_mm: float) -> list[NDArray[np.floating]]:
     """The likeliest direction in each cone, best first."""
     spectrum = _Spectrum(density, voxel_mm)
     plastic = np.maximum(spectrum.band(np.zeros(3))[0].real, 0)

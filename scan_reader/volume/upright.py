@@ -4,8 +4,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Volume = NDArray[np.float32]
-"""Indexed (z, y, x). Points, vectors and matrices are in (x, y, z) order."""
+Field = NDArray[np.float32]
+"""A value at each voxel, indexed (z, y, x). Points, vectors and matrices are in (x, y, z) order."""
 
 _PLASTIC = 0.25
 """A grey value well above the noise of air, and below a thin wall's in a coarse scan."""
@@ -14,7 +14,7 @@ _MARGIN_MM = 1.0
 _COARSE_MM = 0.205
 
 
-def coarsen(density: Volume, voxel_mm: float) -> tuple[Volume, float, NDArray[np.floating]]:
+def coarsen(density: Field, voxel_mm: float) -> tuple[Field, float, NDArray[np.floating]]:
     """The piece in the largest voxels that keep the tag whole, their size, and the (4, 4) matrix back."""
     back = np.eye(4)
     while 2 * voxel_mm <= _COARSE_MM:
@@ -55,14 +55,14 @@ def move(offset: NDArray | list[float]) -> NDArray[np.floating]:
     return matrix
 
 
-def plastic_points(density: Volume, stride: int) -> NDArray[np.floating]:
+def plastic_points(density: Field, stride: int) -> NDArray[np.floating]:
     """(n, 3): the indices (x, y, z) of the plastic among every `stride`-th voxel."""
     return np.argwhere(density[::stride, ::stride, ::stride] > _PLASTIC)[:, ::-1] * float(stride)
 
 
 def resample(
-    density: Volume, voxel_mm: float, axis: NDArray[np.floating], step_mm: tuple[float, float, float]
-) -> tuple[Volume, NDArray[np.floating]]:
+    density: Field, voxel_mm: float, axis: NDArray[np.floating], step_mm: tuple[float, float, float]
+) -> tuple[Field, NDArray[np.floating]]:
     """The box round the plastic, upright, and the (4, 4) matrix from its indices to those of `density`."""
     rotation = frame(axis)
     points = plastic_points(density, max(1, round(0.6 / voxel_mm))) @ rotation
@@ -78,7 +78,7 @@ def resample(
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
-def sample(volume: Volume, x: float, y: float, z: float) -> float:
+def sample(volume: Field, x: float, y: float, z: float) -> float:
     """The trilinear value at a point, and 0 outside."""
     depth, height, width = volume.shape
     if not (0 <= x < width - 1 and 0 <= y < height - 1 and 0 <= z < depth - 1):
@@ -95,7 +95,7 @@ def sample(volume: Volume, x: float, y: float, z: float) -> float:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _gather(source: Volume, matrix: NDArray[np.floating], out: Volume) -> None:
+def _gather(source: Field, matrix: NDArray[np.floating], out: Field) -> None:
     for k in range(out.shape[0]):
         for j in range(out.shape[1]):
             x = matrix[0, 1] * j + matrix[0, 2] * k + matrix[0, 3]
@@ -108,7 +108,7 @@ def _gather(source: Volume, matrix: NDArray[np.floating], out: Volume) -> None:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _halve(source: Volume) -> Volume:
+def _halve(source: Field) -> Field:
     """Voxels twice as large, smoothed by (1, 3, 3, 1) against aliasing. New voxel n lies at old 2 n + ½."""
     depth, height, width = source.shape
     out = np.zeros((depth // 2, height // 2, width // 2), dtype=np.float32)

@@ -1,6 +1,7 @@
-"""Fits the reader's trust network on simulated pieces and rewrites scan_reader/volume/trust.json.
+"""Fits the reader's learned filter on simulated pieces and rewrites scan_reader/volume/learned_filter.json.
 
-python -m benchmarks.fitting.fit_trust   (needs ".[fit]" and both slicers; about 10 minutes the first time)
+python -m benchmarks.fitting.fit_learned_filter
+It needs ".[fit]" and both slicers, and takes about 10 minutes the first time.
 """
 
 import argparse
@@ -13,8 +14,8 @@ from tqdm import tqdm
 
 from benchmarks.fitting.training_pieces import PIECES_A_PART, Piece, pieces
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
-from scan_reader.volume.evidence import ALONG_MM, section
-from scan_reader.volume.trust import TAPS, WEIGHTS, Measures
+from scan_reader.volume.evidence import ALONG_MM, stand_upright
+from scan_reader.volume.learned_filter import FEATURES, TAPS, WEIGHTS, Features
 
 HIDDEN = (32, 16)
 AXIS_ERROR = 0.01
@@ -26,7 +27,7 @@ EVEN_BITS = 100
 class Example:
     """The places on the middle planes of one piece's cells."""
 
-    measures: torch.Tensor
+    features: torch.Tensor
     changes: torch.Tensor
     colours: torch.Tensor
     chips: torch.Tensor
@@ -34,10 +35,10 @@ class Example:
 
 def example(piece: Piece, rng: np.random.Generator) -> Example:
     axis = piece.to_voxel[:3, 2] / np.linalg.norm(piece.to_voxel[:3, 2]) + rng.normal(0, AXIS_ERROR, 3)
-    upright = section(piece.density.astype(np.float32), piece.voxel_mm, axis)
-    measures = Measures(upright)
+    upright = stand_upright(piece.density.astype(np.float32), piece.voxel_mm, axis)
+    features = Features(upright)
     to_printer = np.linalg.solve(piece.to_voxel, upright.to_scan)
-    places = np.flatnonzero(measures.wanted)
+    places = np.flatnonzero(features.wanted)
     index = np.array(np.unravel_index(places, upright.plastic.shape))[::-1]
     cells = (to_printer[:3, :3] @ index + to_printer[:3, 3:]) / [
         [CELL_PITCH_MM],
@@ -46,7 +47,7 @@ def example(piece: Piece, rng: np.random.Generator) -> Example:
     ]
     off = np.abs(cells % 1 - 0.5)
     keep = (off[2] < ALONG_MM / 2 / CELL_HEIGHT_MM) & (off[:2].max(axis=0) < 0.46)
-    table, changes = measures.at(places[keep])
+    table, changes = features.at(places[keep])
     colours = piece.tile.index(*np.floor(cells[:, keep]))
     chips = (2.0 * piece.tile.values - 1).astype(np.float32)
     return Example(*map(torch.tensor, (table.T.copy(), changes.T.copy(), colours, chips)))
@@ -54,7 +55,7 @@ def example(piece: Piece, rng: np.random.Generator) -> Example:
 
 def ratios(network: torch.nn.Module, one: Example) -> torch.Tensor:
     """Each colour's evidence for its true chip, as the reader forms it, with the tone taken out."""
-    out = network(one.measures)
+    out = network(one.features)
     trust = out[:, 0].clamp(max=0).exp()
     signal, gain = trust * (out[:, 2:] * one.changes).sum(1), trust * out[:, 1].abs()
     soft = signal - gain * signal.sum() / (gain.sum() + 1e-9)
@@ -78,9 +79,9 @@ def main() -> None:
     torch.manual_seed(0)
     made = tqdm(pieces(args.parts), "pieces", args.parts * PIECES_A_PART, disable=None)
     examples = [example(piece, rng) for piece in made]
-    spread, mean = torch.std_mean(torch.cat([one.measures for one in examples]), 0)
+    spread, mean = torch.std_mean(torch.cat([one.features for one in examples]), 0)
     for one in examples:
-        one.measures.sub_(mean).div_(spread)
+        one.features.sub_(mean).div_(spread)
 
     sizes = (len(mean), *HIDDEN, 2 + TAPS)
     layers = [torch.nn.Linear(*sizes[n : n + 2]) for n in range(len(sizes) - 1)]
@@ -107,7 +108,9 @@ def main() -> None:
     stored = [
         [np.round(part.tolist(), 4).tolist() for part in (layer.weight, layer.bias)] for layer in layers
     ]
-    WEIGHTS.write_text(json.dumps(stored, separators=(",", ":")) + "\n")
+    WEIGHTS.write_text(
+        json.dumps({"features": list(FEATURES), "layers": stored}, separators=(",", ":")) + "\n"
+    )
 
 
 if __name__ == "__main__":

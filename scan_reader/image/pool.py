@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.carriers import Carrier
 from codec.check import Checker, IdCode
-from scan_reader.image.cells import Cells
+from scan_reader.image.cells import FaceCells
 from scan_reader.matching import Pilot, better, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
 
@@ -35,18 +36,18 @@ class Sighting:
     source: int
 
 
-class Evidence:
+class FacePool:
     """Reads grids of cells one by one, and remembers the best of each source for `pooled`."""
 
     def __init__(self, codes: Sequence[IdCode], checker: Checker) -> None:
-        self.nothing = Reading(Verdict.NOTHING, "orientation", codes[0].code.name)
+        self.nothing = Reading(Verdict.NOTHING, Carrier.ORIENTATION, codes[0].code.name)
         self._pilots = pilots(codes, hatch=True)
         self._checker = checker
         self._last_listed = checker.checks + _MAX_LISTED_MESSAGES * len(checker.keys)
         self._best: dict[tuple[Pilot, int], Sighting] = {}
         self._failed_sigma: dict[int, float] = {}
 
-    def read(self, cells: Cells, source: int = 0, to_scan: NDArray[np.floating] | None = None) -> Reading:
+    def read(self, cells: FaceCells, source: int = 0, to_scan: NDArray[np.floating] | None = None) -> Reading:
         """`to_scan`, (4, 4), takes the image's (column, row, 0, 1) into the volume that it was cut from."""
         placed = np.eye(4)
         placed[np.ix_((0, 1, 3), (0, 1, 3))] = cells.to_image

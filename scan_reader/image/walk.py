@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from scan_reader.image.cells import Cells, cell_grids
+from scan_reader.image.cells import FaceCells, cell_grids
 from scan_reader.image.face import Face, follow
 from scan_reader.image.levels import Level, project, pyramid
 from scan_reader.image.seeds import Seed, find_seeds, wave_gap
@@ -30,7 +30,7 @@ _MIN_SAMPLING_PX = 4.5
 """Cells are read from a level in which the strokes are at least this far apart, if there is one."""
 
 
-class Search:
+class SeedWalk:
     """Call `claim` when the last of the `grids` held a tag, to leave its face alone."""
 
     def __init__(self, grey: NDArray[np.number], pixel_mm: float | None, tries: int = _TRIES) -> None:
@@ -42,7 +42,7 @@ class Search:
     def claim(self) -> None:
         self._claimed = True
 
-    def grids(self, report: Callable[[float], object]) -> Iterator[Cells]:
+    def grids(self, report: Callable[[float], object]) -> Iterator[FaceCells]:
         """`report` is told the share of the search that is done."""
         quick = [level for level in self._levels if level.grey.size <= _QUICK_PIXELS]
         slow = [[level] for level in self._levels[::-1] if _QUICK_PIXELS < level.grey.size <= _MAX_PIXELS]
@@ -53,7 +53,7 @@ class Search:
 
     def _walk(
         self, seeds: list[Seed], report: Callable[[float], object], done: int, rounds: int
-    ) -> Generator[Cells, None, bool]:
+    ) -> Generator[FaceCells, None, bool]:
         places, waves = np.array([seed.place for seed in seeds]), np.array([seed.wave for seed in seeds])
         weights = np.array([seed.score for seed in seeds]) * self._plausible(waves)
         found, failures = False, 0
@@ -77,7 +77,7 @@ class Search:
             weights[spent] = 0
         return found
 
-    def _grids(self, face: Face, seed: Seed) -> Iterator[Cells]:
+    def _grids(self, face: Face, seed: Seed) -> Iterator[FaceCells]:
         level = self._sampling_level(1 / np.hypot(*seed.wave))
         for square in squared(face):
             yield from cell_grids(replace(square, level=level))

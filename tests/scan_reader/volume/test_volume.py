@@ -11,7 +11,7 @@ from codec.check import Checker
 from scan_reader.matching import agreement
 from scan_reader.reading import Verdict
 from scan_reader.volume import read_volume
-from scan_reader.volume.evidence import high_pass, section
+from scan_reader.volume.evidence import high_pass, stand_upright
 from scan_reader.volume.filters import correlate
 from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
@@ -83,9 +83,9 @@ def test_faint_layer_lines_give_the_axis():
 def test_following_a_leaning_wall_takes_out_most_of_its_change():
     z, _, x = np.indices((50, 30, 80)) * VOXEL_MM
     wall = np.exp(-((x - 3 - z) ** 2) / 0.3).astype(np.float32)
-    piece = section(wall, VOXEL_MM, np.array([0.0, 0, 1]))
+    upright = stand_upright(wall, VOXEL_MM, np.array([0.0, 0, 1]))
     middle = slice(35, 85)
-    before, after = (np.square(high_pass(field)[middle]).sum() for field in (piece.rise, piece.change))
+    before, after = (np.square(high_pass(field)[middle]).sum() for field in (upright.rise, upright.change))
     assert after < before / 5
 
 

@@ -166,3 +166,8 @@ def test_any_bytes_parse_as_a_sidecar(tmp_path_factory, content):
     path.write_bytes(b"[Reconstruction]\nPixel Size (um)=" + content)
     length = millimetres(read_sections(path)["reconstruction"]["pixel size (um)"], "um")
     assert length is None or 0 < length < float("inf")
+
+
+def test_a_wide_log_that_is_cut_within_a_letter_is_still_read(tmp_path):
+    (tmp_path / "scan.log").write_bytes("[Scan]\r\nStep=2\r\nNote".encode("utf-16")[:-1])
+    assert read_sections(tmp_path / "scan.log") == {"scan": {"step": "2"}}
