@@ -154,7 +154,7 @@ def _piece_finding(scan: Volume | Pictures, result: Result, keys: Sequence[Key])
         summary=wording.headline(tag_id, reading.verdict, reading.other_key),
         other_key=bool(reading.other_key),
         key=keys[reading.match.key_index].facts() if reading.match else None,
-        carrier=reading.carrier if tagged else None,
+        carrier=reading.carrier.value if tagged else None,
         code=reading.code if tagged else None,
         pilot_sigma=round(float(reading.pilot_sigma), 1),
         cells=facts.cell_facts(result.view),
