@@ -57,6 +57,8 @@ CALLS = (
     "fragmark install cura --folder scripts",
     "fragmark coupon -o coupon.gcode",
     "fragmark coupon -o coupon.stl",
+    "fragmark simulate coupon.gcode -o coupon.tif --fragment-g 99 --voxel 0.2",
+    "fragmark coupon --scan coupon.tif",
     f"fragmark code params {CODE}",
     f"fragmark code encode {CODE} --message 101100111000111100001 --shape 60x60 -o word.npy",
     f"fragmark code decode word.npy {CODE}",
