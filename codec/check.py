@@ -1,8 +1,10 @@
 """An ID and its keyed check value, as the message that a code carries."""
 
 import hmac
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +20,21 @@ PUBLIC_KEY = b"fragmark public key"
 
 
 def parse_id(text: str) -> bytes:
-    """An ID from its 16 or 32 hex digits."""
+    """An ID from its 16 or 32 hex digits, which may be grouped by spaces, dashes or colons."""
     try:
-        tag_id = bytes.fromhex(text.strip().lower().removeprefix("0x"))
+        tag_id = bytes.fromhex(re.sub(r"(?<=\w)[\s:-](?=\w)", "", text.strip().lower().removeprefix("0x")))
     except ValueError:
         tag_id = b""
     if 8 * len(tag_id) not in ID_BITS:
         raise UsageError(f"{text!r} is not an ID: give 16 or 32 hex digits, such as 00c0ffee12345678")
     return tag_id
+
+
+def describe_key(key: Mapping[str, Any]) -> str:
+    """A key in words, from its `name`, its `fingerprint` and whether it is `public`."""
+    if key["public"]:
+        return "the public key (anyone can make such a tag)"
+    return f"the private key {key['name']!r} (fingerprint {key['fingerprint']})"
 
 
 def _check_value(tag_id: bytes, key: bytes) -> bytes:

@@ -6,6 +6,14 @@ class FragmarkError(Exception):
 
     exit_code = 3
 
+    _with_flags: str | None = None
+    """Messages are written with the command line's flags. This keeps one that the API has reworded."""
+
+    def reword(self, message: str) -> None:
+        """Changes the message for a Python caller. `explain` still gives the first one."""
+        self._with_flags = self._with_flags or str(self)
+        self.args = (message,)
+
 
 class DecodeError(FragmarkError):
     """The cells given do not yield a message."""
@@ -25,7 +33,25 @@ class InputError(FragmarkError):
     exit_code = 3
 
 
+class AlreadyTaggedError(InputError):
+    """Every plate of the file has a tag."""
+
+
 class TooSmallError(FragmarkError):
     """The part is too small or thin to carry a tag."""
 
     exit_code = 4
+
+
+EXPECTED = (FragmarkError, OSError, MemoryError)
+"""What may go wrong without a bug."""
+
+
+def explain(error: FragmarkError | OSError | MemoryError) -> FragmarkError:
+    """An expected failure as an error with a message for the command line, and an exit code."""
+    if isinstance(error, FragmarkError):
+        return type(error)(error._with_flags or str(error))
+    if isinstance(error, MemoryError):
+        return InputError("not enough memory: close other programs, or use a smaller input")
+    place = f"{error.filename}: " if error.filename else ""
+    return InputError(f"{place}{error.strerror or error}: check the path, its permissions and free space")

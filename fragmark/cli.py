@@ -1,17 +1,13 @@
 """The `fragmark` command: picks a subcommand, prints its outcome, and turns errors into exit codes."""
 
-import argparse
-import io
-import json
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
 
-from codec.errors import FragmarkError, InputError, UsageError
-from fragmark import __version__
-from fragmark.commands.common.terminal import Outcome
+from codec.errors import EXPECTED, explain
+from fragmark.commands.common.options import EXIT_CODES, Parser
+from fragmark.commands.common.terminal import Outcome, print_outcome
+from fragmark.version import __version__
 
 COMMANDS = {
     "tag": "write an ID into one G-code file",
@@ -27,18 +23,7 @@ COMMANDS = {
     "code": "use the codes on plain arrays",
     "demo": "tag, print, break, scan and read a sample",
 }
-EXIT_CODES = (
-    "exit codes: 0 done; 1 no ID found; 2 wrong call; 3 input unreadable or refused; "
-    "4 the part is too small or thin to carry a tag"
-)
 INTERRUPTED = 130
-
-
-class Parser(argparse.ArgumentParser):
-    """Raises on a wrong call, so that it is reported like any other error, in JSON too."""
-
-    def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message} (see '{self.prog} --help')")
 
 
 def _run(argv: list[str]) -> Outcome:
@@ -64,31 +49,11 @@ def _run(argv: list[str]) -> Outcome:
     return args.run(args)
 
 
-def explain(error: FragmarkError | OSError | MemoryError) -> FragmarkError:
-    """An expected failure as an error with a message for the user and an exit code."""
-    if isinstance(error, FragmarkError):
-        return error
-    if isinstance(error, MemoryError):
-        return InputError("not enough memory: close other programs, or use a smaller input")
-    place = f"{error.filename}: " if error.filename else ""
-    return InputError(f"{place}{error.strerror or error}: check the path, its permissions and free space")
-
-
-def print_outcome(outcome: Outcome, as_json: bool) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a file name must not crash a narrow console
-    try:
-        if as_json or outcome.text:
-            print(json.dumps(outcome.facts) if as_json else outcome.text, flush=True)
-    except BrokenPipeError:  # the reader of a pipe, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         outcome = _run(arguments)
-    except (FragmarkError, OSError, MemoryError) as caught:
+    except EXPECTED as caught:
         error = explain(caught)
         print(f"fragmark: {error}", file=sys.stderr)
         outcome = Outcome({"id": None, "error": str(error)}, "", error.exit_code)

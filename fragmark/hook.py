@@ -14,13 +14,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from codec.errors import FragmarkError, InputError, TooSmallError
-from fragmark import __version__
-from fragmark.cli import EXIT_CODES, Parser, explain, print_outcome
-from fragmark.commands.common.options import add_one_file_options, tag_options
+from codec.errors import EXPECTED, AlreadyTaggedError, InputError, TooSmallError, explain
+from fragmark.commands.common.options import EXIT_CODES, Parser, add_one_file_options, tag_options
 from fragmark.commands.common.startup import quick_imports
-from fragmark.commands.common.terminal import Outcome
+from fragmark.commands.common.terminal import Outcome, print_outcome
 from fragmark.store.home import HOME_VARIABLE, log_path
+from fragmark.version import __version__
 
 MAX_LOG_BYTES = 1 << 20  # then it becomes hook.log.old: about 3,000 exports each
 PRINTER_VARIABLES = (
@@ -73,8 +72,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> Outcome:
     with quick_imports():
+        from fragmark.api.lookup import lookup
         from fragmark.api.recipe import make_recipe
-        from fragmark.api.tag import AlreadyTaggedError, summary, tag_file
+        from fragmark.api.tag import tag_file
+        from fragmark.commands.common.summary import summary
 
     known_as = args.name or os.environ.get("SLIC3R_PP_OUTPUT_NAME")
     options = tag_options(args)
@@ -83,25 +84,20 @@ def _run(args: argparse.Namespace) -> Outcome:
     facts: dict[str, Any]
     try:
         result, _ = tag_file(args.source, args.output, recipe, known_as=known_as)
-        facts, text = result.to_dict() | {"already_tagged": False}, summary(result, recipe)
+        facts, text = result.to_dict() | {"already_tagged": False}, summary(result)
     except AlreadyTaggedError:  # Bambu Studio runs its scripts again on upload
         if args.output:
             raise
-        facts = {"id": _registered_id(args.source), "already_tagged": True, "warnings": []}
+        entries = lookup(file=args.source)
+        facts = {"id": entries[0].id if entries else None, "already_tagged": True, "warnings": []}
         text = "It has a tag already, and is left as it is."
     _log(f"{known_as or args.source}: {' '.join(text.splitlines())}")
     return Outcome(facts | {"summary": text}, text)
 
 
-def _registered_id(path: str) -> str | None:
-    from fragmark.store import registry
-
-    return next((entry.id for entry in registry.search(output_sha256=registry.file_sha256(Path(path)))), None)
-
-
 def _fail(caught: Exception, arguments: list[str]) -> Outcome:
     details = ""
-    if isinstance(caught, FragmarkError | OSError | MemoryError):
+    if isinstance(caught, EXPECTED):
         error = explain(caught)
     else:
         import traceback

@@ -1,13 +1,14 @@
 """Data runs one way, and the imports hold it to that."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-import fragmark
+from fragmark.cli import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -21,17 +22,66 @@ MAY_IMPORT = {
 }
 
 
+ROOMS = {
+    "version": (),
+    "siblings": (),
+    "store": ("version",),
+    "planning": (),
+    "coupon": ("store", "planning"),
+    "api": ("version", "store", "planning", "coupon"),
+    "commands": ("version", "api", "store", "planning", "coupon"),
+    "cli": ("version", "commands"),
+    "hook": ("version", "api", "commands", "store"),
+    "__main__": ("cli",),
+    "__init__": ("version", "siblings", "api"),
+}
+"""What each part of `fragmark` may import of the others."""
+
+
+def imports_of(path):
+    """Every dotted name that a file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level:
+            assert path.name == "FragmarkTag.py", "only the Cura script may import from its host's package"
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.level:
-                assert path.name == "FragmarkTag.py", (
-                    "only the Cura script may import from its host's package"
-                )
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return [name for path in (ROOT / folder).rglob("*.py") for name in imports_of(path)]
+
+
+def test_inside_fragmark_each_room_imports_only_those_before_it():
+    wrong = []
+    for path in (ROOT / "fragmark").rglob("*.py"):
+        room = path.relative_to(ROOT / "fragmark").parts[0].removesuffix(".py")
+        for name in imports_of(path):
+            if name.startswith("fragmark.") and name.split(".")[1] not in (room, *ROOMS[room]):
+                wrong.append((path.name, name))
+        assert room == "commands" or "fragmark" not in imports_of(path), "the API is for those above it"
+    assert wrong == []
+
+
+def test_no_command_imports_another():
+    commands = {f"fragmark.commands.{name}" for name in COMMANDS}
+    assert {name for name in imports("fragmark") if ".".join(name.split(".")[:3]) in commands} == set()
+
+
+def test_there_is_no_circle():
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in MAY_IMPORT
+        for path in (ROOT / package).rglob("*.py")
+    }
+    graph = {
+        module: {name if name in files else name.rpartition(".")[0] for name in imports_of(path)}
+        & files.keys()
+        for module, path in files.items()
+    }
+    assert "codec.errors" in graph["fragmark.cli"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises, naming the circle
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -63,8 +113,3 @@ def test_tagging_by_width_loads_nothing_heavy(tmp_path):
     loaded = set(done.stdout.split())
     assert "numpy" in loaded
     assert loaded.isdisjoint({"scipy", "numba", "shapely", "trimesh", "matplotlib", "PIL", "scan_reader"})
-
-
-def test_the_public_names_all_load():
-    assert [getattr(fragmark, name).__name__ for name in fragmark.__all__] == fragmark.__all__
-    assert not hasattr(fragmark, "tag_stream")

@@ -12,7 +12,7 @@ from pathlib import Path
 import fragmark
 from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from benchmarks.support.slicing import sliced
-from fragmark.planning.plan import MOST, make_plan
+from fragmark.planning.outlook import MOST, make_outlook
 from profiles import load_profile
 
 VOXEL_MM = 0.09
@@ -45,7 +45,7 @@ def main() -> None:
     args = parser.parse_args()
     print("| Part | Plan: nine in ten from | Read at that mass | Read at half of it |\n|---|---|---|---|")
     for number, (name, gcode, walls) in enumerate(parts()):
-        grams = make_plan(gcode, load_profile().width, walls).chosen.grams_for(MOST)
+        grams = make_outlook(gcode, load_profile().width, walls).chosen.grams_for(MOST)
         assert grams, f"the plan says that {name} cannot be read"
         first = args.first_seed + number * args.pieces
         with tempfile.TemporaryDirectory() as folder:

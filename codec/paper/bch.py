@@ -104,7 +104,7 @@ class Bch:
     @cached_property
     def _cosets(self) -> set[frozenset[int]]:
         """The exponents of the generator's roots, one set for each minimal polynomial."""
-        firsts = [0] * (self.even and self.flips > 0) + list(range(1, 2 * self.flips, 2))
+        firsts = ([0] if self.even and self.flips else []) + list(range(1, 2 * self.flips, 2))
         order = 2**self._degree - 1
         return {frozenset((first << turn) % order for turn in range(self._degree)) for first in firsts}
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -14,22 +14,21 @@ from codec.carriers import Carrier
 from codec.catalog import CODE_NAMES, DEFAULT_CODE, PRINTABLE, id_code
 from codec.check import CHECK_BITS, ID_BITS
 from codec.errors import InputError, UsageError
-from codec.progress import Progress
+from codec.progress import Progress, silent
 from codec.tables import FORMAT_VERSION
-from fragmark import __version__
+from fragmark.api.arguments import AnyPath, as_keys, as_paths, is_several, public
+from fragmark.api.lookup import lookup
 from fragmark.coupon.design import COUPON_ID
-from fragmark.store.keys import Key, KeyFile, reading_keys
-from fragmark.store.registry import lookup
+from fragmark.store.hashing import file_sha256
+from fragmark.store.keys import Key, reading_keys
+from fragmark.version import __version__
 from scan_reader.formats import Hints, open_scan, open_series
 from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scan import Pictures, Volume
-from scan_reader.formats.stream import CHUNK_BYTES
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
 from scan_reader.report import facts, wording
 from scan_reader.search import Codes, Result, search
-
-ScanPath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -111,16 +110,17 @@ def scan_hints(
 
 def _inputs(paths: Sequence[Path], progress: Progress) -> dict[str, Any]:
     """Each file's hash, and one for all: that of their lines as `sha256sum` prints them."""
-    files: list[dict[str, Any]] = []
     total, done = sum(path.stat().st_size for path in paths), 0
-    for path in sorted(paths, key=lambda path: path.name):
-        digest = hashlib.sha256()
-        with path.open("rb") as file:
-            while chunk := file.read(CHUNK_BYTES):
-                digest.update(chunk)
-                done += len(chunk)
-                progress("hashing", done / total)
-            files.append({"name": path.name, "bytes": file.tell(), "sha256": digest.hexdigest()})
+
+    def count(size: int) -> None:
+        nonlocal done
+        done += size
+        progress("hashing", done / total)
+
+    files = [
+        {"name": path.name, "bytes": path.stat().st_size, "sha256": file_sha256(path, count)}
+        for path in sorted(paths, key=lambda path: path.name)
+    ]
     listing = os.fsencode("".join(f"{each['sha256']}  {each['name']}\n" for each in files))
     return {
         "sha256": files[0]["sha256"] if len(files) == 1 else hashlib.sha256(listing).hexdigest(),
@@ -133,7 +133,7 @@ def _registered(tag_id: str) -> tuple[list[dict[str, Any]], list[str]]:
     if tag_id == COUPON_ID.hex():
         return [], ["This is the calibration coupon's ID: measure the scan with 'fragmark coupon --scan'."]
     try:
-        entries = [entry.facts() for entry in lookup(tag_id)]
+        entries = [entry.to_dict() for entry in lookup(tag_id)]
     except InputError as error:
         return [], [f"The registry could not be consulted: {error}."]
     if entries:
@@ -168,12 +168,13 @@ def _piece_finding(scan: Volume | Pictures, result: Result, keys: Sequence[Key])
     )
 
 
+@public
 def read(
-    scan: ScanPath | Sequence[ScanPath],
+    scan: AnyPath | Iterable[AnyPath],
     *,
     voxel_mm: float | Sequence[float] | None = None,
     dpi: float | None = None,
-    key_files: Sequence[KeyFile] = (),
+    key_files: AnyPath | Iterable[AnyPath] = (),
     code: str | None = None,
     shape: Sequence[int] | None = None,
     dtype: str | None = None,
@@ -189,14 +190,11 @@ def read(
 
     Finding no ID is a verdict, not an error. Raises InputError or UsageError if the scan cannot be opened.
     """
-    name, step = code or DEFAULT_CODE, progress or (lambda stage, done: None)
+    name, step = code or DEFAULT_CODE, progress or silent
     hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers)
-    keys = reading_keys([key_files] if isinstance(key_files, str | os.PathLike) else key_files)
-    if isinstance(scan, str | os.PathLike):
-        path, opened = Path(scan), open_scan(Path(scan), hints)
-    else:
-        opened = open_series([Path(each) for each in scan], hints)
-        path = opened.files[0]
+    keys, paths = reading_keys(as_keys(key_files, "key_files")), as_paths(scan, "scan")
+    opened = open_series(paths, hints) if is_several(scan) else open_scan(paths[0], hints)
+    path = opened.files[0] if is_several(scan) else paths[0]
     codes = codes_named(name, isinstance(opened, Pictures))
     found = search(opened, codes, [key.secret for key in keys], step)
     pieces = tuple(_piece_finding(opened, result, keys) for result in found.results)

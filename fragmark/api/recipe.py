@@ -1,13 +1,12 @@
 """How to tag: a call's options over the owner's settings, checked, with the key and the profile loaded."""
 
-import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from codec.carriers import CARRIER_CHOICES
 from codec.catalog import id_code
-from codec.check import parse_id
 from codec.errors import UsageError
+from fragmark.api.arguments import AnyId, AnyPath, as_id, as_key, as_name
 from fragmark.store.keys import Key, tagging_key
 from fragmark.store.settings import Settings, load_settings, setting_problem
 from profiles import Profile, load_profile
@@ -31,21 +30,20 @@ class Recipe(NamedTuple):
 
 
 def make_recipe(
-    tag_id: str | None = None,
+    tag_id: "AnyId | None" = None,
     printer: str | None = None,
-    fields: Mapping[str, str] | None = None,
+    fields: Mapping[str, object] | None = None,
+    key_file: AnyPath | None = None,
     **options: Any,
 ) -> Recipe:
     """`options` are named as the settings are. Those that are None are left to the settings."""
-    given = {
-        name: os.fspath(value) if isinstance(value, os.PathLike) else value
-        for name, value in options.items()
-        if value is not None
-    }
+    given = {name: value for name, value in options.items() if value is not None}
+    if "profile" in given:
+        given["profile"] = as_name(given["profile"], "profile")
     for name, value in given.items():
         if problem := setting_problem(name, value):
             raise UsageError(problem)
-    chosen_id = None if tag_id is None else parse_id(tag_id)
+    chosen_id = None if tag_id is None else as_id(tag_id, given.get("id_bits"))
     if chosen_id and given.setdefault("id_bits", 8 * len(chosen_id)) != 8 * len(chosen_id):
         raise UsageError(f"the ID has {8 * len(chosen_id)} bits, not {given['id_bits']}: leave out --id-bits")
     settings = load_settings()
@@ -54,4 +52,5 @@ def make_recipe(
     for carrier in CARRIER_CHOICES[settings.carrier]:  # refuses a code that this carrier cannot print
         id_code(settings.code, carrier, settings.id_bits)
     profile = None if settings.profile is None else load_profile(settings.profile)
-    return Recipe(settings, tagging_key(settings.key_file), profile, chosen_id, printer)
+    key = tagging_key(settings.key_file if key_file is None else as_key(key_file, "key_file"))
+    return Recipe(settings, key, profile, chosen_id, printer)

@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -12,7 +11,8 @@ import numpy as np
 import tifffile
 
 from codec.errors import InputError, UsageError
-from codec.progress import Progress
+from codec.progress import Progress, silent
+from fragmark.api.arguments import AnyPath, as_path, public
 from fragmark.store.atomic import atomic_write
 from print_sim.ct import CtScan, scan_piece
 from print_sim.effects import Effects, Fracture, Gantry, PrinterEffects, Scanner, SimulationError
@@ -56,12 +56,14 @@ class Simulation:
     fragment_cm2: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """The facts that `fragmark simulate --json` prints."""
         return {**asdict(self), "output": str(self.output), "shape": list(self.shape)}
 
 
+@public
 def simulate(
-    gcode: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    gcode: AnyPath,
+    output: AnyPath,
     *,
     kind: str | None = None,
     fragment_cm3: float | None = None,
@@ -80,13 +82,13 @@ def simulate(
     fragment_cm2, layer : for an image, the shard's area and the layer shown; the whole underside by default
     effects : by name, such as {"voxel_mm": 0.2, "flow": 1.05}; `fragmark simulate --list-effects` has all
     """
-    source, target = Path(gcode), Path(output)
+    source, target = as_path(gcode, "gcode"), as_path(output, "output")
     suffix = target.suffix.lower()
     kind = kind or ("flatbed" if suffix in IMAGE_FORMATS and suffix not in VOLUME_FORMATS else "ct")
     _check_call(kind, suffix, fragment_cm3, fragment_g, fragment_cm2, layer, seed)
     if target.exists() and source.exists() and target.samefile(source):
         raise UsageError("the scan would overwrite the G-code: choose another output")
-    report = progress or (lambda stage, done: None)
+    report = progress or silent
     try:
         chosen = _choose(kind, effects or {})
         gantry, printer, breakage, device = chosen
@@ -144,7 +146,9 @@ def _choose(kind: str, effects: Mapping[str, float | bool]) -> list[Any]:
     known = {setting.name: group for group in EFFECTS[kind] for setting in fields(group)}
     for name in effects.keys() - known.keys():
         close = difflib.get_close_matches(name, known, n=1)
-        remedy = f"did you mean {close[0]}?" if close else "see --list-effects"
+        remedy = (
+            f"did you mean {close[0]}?" if close else f"see 'fragmark simulate --kind {kind} --list-effects'"
+        )
         raise UsageError(f"a {kind} scan has no effect {name!r}: {remedy}")
     return [group(**{k: v for k, v in effects.items() if known[k] is group}) for group in EFFECTS[kind]]
 

@@ -1,6 +1,5 @@
 """Tagging one file: unpack it, tag each plate, pack it, record the IDs, and only then release it."""
 
-import hashlib
 import os
 import time
 from collections.abc import Mapping
@@ -11,19 +10,19 @@ from typing import Any, BinaryIO, NamedTuple
 
 from codec.carriers import Carrier
 from codec.catalog import id_code
-from codec.errors import InputError, TooSmallError
+from codec.errors import AlreadyTaggedError, InputError, TooSmallError
 from codec.progress import Progress
 from codec.tile import Tile
-from fragmark import __version__
+from fragmark.api.arguments import AnyId, AnyPath, as_path, public
 from fragmark.api.recipe import Recipe, make_recipe
 from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
+from fragmark.store.hashing import stream_sha256
+from fragmark.version import __version__
 from slicer_plugin.gcode.containers import Container, Plate, open_plates
 from slicer_plugin.gcode.containers.limits import chunks
 from slicer_plugin.gcode.marker import find_marker
 from slicer_plugin.tagger import TagRequest, TagStats, tag_stream
-
-PathLike = str | os.PathLike[str]
 
 
 class Placement(NamedTuple):
@@ -59,17 +58,14 @@ class TagResult:
         return asdict(self) | {"ids": [each._asdict() for each in self.ids], "output": str(self.output)}
 
 
-class AlreadyTaggedError(InputError):
-    """Every plate of the file has a tag."""
-
-
+@public
 def tag(
-    source: PathLike,
-    output: PathLike | None = None,
+    source: AnyPath,
+    output: AnyPath | None = None,
     *,
-    tag_id: str | None = None,
-    key_file: PathLike | None = None,
-    profile: PathLike | None = None,
+    tag_id: "AnyId | None" = None,
+    key_file: AnyPath | None = None,
+    profile: AnyPath | None = None,
     carrier: str | None = None,
     code: str | None = None,
     walls: str | None = None,
@@ -78,13 +74,21 @@ def tag(
     too_small: str | None = None,
     register: bool | None = None,
     printer: str | None = None,
-    fields: Mapping[str, str] | None = None,
+    fields: Mapping[str, object] | None = None,
     progress: Progress | None = None,
 ) -> TagResult:
     """Writes an ID into a G-code file: in place without `output`, and a new random ID without `tag_id`.
 
-    The keywords are the options of `fragmark tag`. One that is None takes its value from the settings file.
-    Raises UsageError, InputError (also for a file that has a tag), TooSmallError, or OSError if the output
+    carrier : "width", "orientation" or "both"
+    walls : "inner", or "all" to vary the outer wall too
+    profile : a shipped profile's name or a TOML file; by default the file's header chooses one
+    id_bits : 64 or 128, for a random ID
+    per_object : give each labelled object its own ID
+    too_small : "stop" raises TooSmallError for a part that cannot carry a tag; "pass" copies it and warns
+    register, printer, fields : whether to record the ID in the registry, and what to record beside it
+
+    A keyword that is None takes its value from the settings file.
+    Raises UsageError, InputError, AlreadyTaggedError, TooSmallError, or OSError if the output
     cannot be written. After any error, both files are as they were.
     """
     recipe = make_recipe(
@@ -101,18 +105,19 @@ def tag(
         too_small=too_small,
         register=register,
     )
-    return tag_file(source, output, recipe, progress)[0]
+    target = None if output is None else as_path(output, "output")
+    return tag_file(as_path(source, "source"), target, recipe, progress)[0]
 
 
 def tag_file(
-    source: PathLike,
-    output: PathLike | None,
+    source: Path,
+    output: Path | None,
     recipe: Recipe,
     progress: Progress | None = None,
     known_as: str | None = None,
 ) -> tuple[TagResult, list[registry.Entry]]:
     """As `tag`, and gives the registry's entries too. `known_as` is the real name of a temporary file."""
-    target = Path(source if output is None else output)
+    target = output or source
     with ExitStack() as reading:
         job = reading.enter_context(open_plates(source))
         tagger = _PlateTagger(job, recipe, known_as or os.fspath(source), progress)
@@ -123,37 +128,16 @@ def tag_file(
             common = {
                 "source": known_as or os.path.abspath(source),
                 "output": known_as or os.path.abspath(target),
-                "source_sha256": _sha256(job.file),
-                "output_sha256": _sha256(out),
+                "source_sha256": stream_sha256(job.file),
+                "output_sha256": stream_sha256(out),
             }
             reading.close()  # Windows cannot replace an open file
             entries = tagger.entries(common)
             if entries and recipe.settings.register:
-                if recipe.tag_id and (earlier := registry.lookup(entries[0].id)):
+                if recipe.tag_id and (earlier := list(registry.search(tag_id=entries[0].id))):
                     job.warnings.append(f"this ID was used before, for {earlier[-1].output}")
                 registry.record(entries)
     return tagger.result(target), entries
-
-
-def summary(result: TagResult, recipe: Recipe) -> str:
-    """The IDs, how much plastic carries them and what that costs, then any warnings."""
-    several_plates = len({each.plate for each in result.ids}) > 1
-    lines = [
-        f"ID {each.id}" + f"  plate {each.plate}" * several_plates + f"  {each.object!r}" * bool(each.object)
-        for each in result.ids
-    ]
-    if result.ids:
-        lines += [
-            f"{100 * result.carrying_share:.0f} % of the plastic carries it. "
-            f"Filament {100 * result.filament_change:+.1f} %, print time {100 * result.time_change:+.1f} %.",
-            f"Carrier {result.carrier}, profile {result.profile}, under {recipe.key.describe()}.",
-        ]
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in result.warnings)])
-
-
-def _sha256(file: Any) -> str:
-    file.seek(0)
-    return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _start_over(plate: Plate, sink: BinaryIO) -> None:

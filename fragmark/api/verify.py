@@ -1,10 +1,10 @@
 """Recovering the IDs from tagged G-code, and auditing it against its original."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from codec.carriers import Carrier
@@ -12,6 +12,7 @@ from codec.catalog import PRINTABLE, id_code
 from codec.check import ID_BITS, Checker
 from codec.errors import InputError, UsageError
 from codec.progress import Progress
+from fragmark.api.arguments import AnyPath, as_keys, as_name, as_path, public
 from fragmark.store.keys import Key, reading_keys
 from profiles import DEFAULT_PROFILE, Profile, load_profile
 from profiles.schema import RULES
@@ -25,8 +26,6 @@ from slicer_plugin.gcode.dialect import sniff
 from slicer_plugin.gcode.marker import find_marker
 from slicer_plugin.gcode.reader import read_blocks
 from slicer_plugin.tagger import printer_of
-
-PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -73,13 +72,14 @@ class Verification:
         }
 
 
+@public
 def verify(
-    tagged: PathLike,
-    original: PathLike | None = None,
+    tagged: AnyPath,
+    original: AnyPath | None = None,
     *,
-    key_files: Sequence[PathLike] = (),
+    key_files: AnyPath | Iterable[AnyPath] = (),
     walls: str | None = None,
-    profile: PathLike | None = None,
+    profile: AnyPath | None = None,
     progress: Progress | None = None,
 ) -> Verification:
     """Recovers every ID from the moves of a G-code file. With `original`, also audits what tagging changed.
@@ -89,7 +89,9 @@ def verify(
     """
     if walls not in (None, *WALLS):
         raise UsageError(f"walls must be one of {', '.join(WALLS)}, not {walls!r}")
-    keys, chosen = reading_keys(key_files), load_profile(profile) if profile else None
+    tagged, keys = as_path(tagged, "tagged"), reading_keys(as_keys(key_files, "key_files"))
+    original = None if original is None else as_path(original, "original")
+    chosen = load_profile(as_name(profile, "profile")) if profile else None
 
     def stage(name: str) -> Callable[[float], None] | None:
         return (lambda done: progress(name, done)) if progress else None
@@ -111,11 +113,11 @@ def verify(
 
 
 @contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def _search(cells: Cells, carrier: Carrier, checker: Checker) -> list[Found]:

@@ -5,12 +5,11 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from codec.catalog import DEFAULT_CODE
-from codec.check import CHECK_BITS, ID_BITS
+from codec.catalog import CODE_DIMS, DEFAULT_CODE, MOSAIC_BITS, array_code
 from codec.errors import UsageError
 from codec.interface import Code
-from codec.mosaic import COLOURS, Mosaic
-from codec.paper import builders, rates
+from codec.mosaic import COLOURS
+from codec.paper import rates
 from codec.paper.colourings import Lattice
 from codec.paper.cyclic import CyclicCode
 from codec.paper.symbols import checked_fragment
@@ -20,10 +19,6 @@ from codec.tile import UNKNOWN
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store.arrays import load_cells, message_text, parse_message, save_cells
 
-DIMS = {DEFAULT_CODE: (3, 2), "cyclic1d": (1,), "vdc2d": (2,), "hh3d": (3,), "lattice": (2, 3)}
-"""The dimensions that each code has. The first is taken when nothing says otherwise."""
-
-MOSAIC_BITS = min(ID_BITS) + CHECK_BITS
 MOST_CELLS = 1 << 30
 """A codeword is built in memory, so this is a gigabyte or more."""
 
@@ -43,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     def action(name: str, summary: str) -> argparse.ArgumentParser:
         sub = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         sub.add_argument("--json", action="store_true", help="print one JSON object on stdout")
-        sub.add_argument("--code", required=True, choices=DIMS)
+        sub.add_argument("--code", required=True, choices=CODE_DIMS)
         sub.add_argument("--min-size", type=int, metavar="M", help="the least cells in a fragment")
         sub.add_argument("--min-side", type=int, metavar="H", help="the least side of a fragment, in cells")
         sub.add_argument(
@@ -84,9 +79,9 @@ def run(args: argparse.Namespace) -> Outcome:
 
 def _dims(args: argparse.Namespace, axes: int | None) -> int:
     """The dimensions, from --dims, else from an array that has `axes` axes."""
-    allowed = DIMS[args.code]
+    allowed = CODE_DIMS[args.code]
     if args.dims not in (None, *allowed):
-        fitting = " or ".join(name for name, dims in DIMS.items() if args.dims in dims)
+        fitting = " or ".join(name for name, dims in CODE_DIMS.items() if args.dims in dims)
         raise UsageError(f"{args.code} has no --dims {args.dims}: leave that out, or use --code {fitting}")
     return args.dims or (axes if axes in allowed else allowed[0])
 
@@ -99,27 +94,7 @@ def _shaped_dims(args: argparse.Namespace) -> int:
 
 
 def _build(args: argparse.Namespace, dims: int) -> Code:
-    if args.code == DEFAULT_CODE:
-        builders.check_ranges(_size(args), 1, args.flips, args.q)
-        if args.q != 2:
-            raise UsageError("mosaic is binary: leave out --q, or use --code lattice")
-        return Mosaic(MOSAIC_BITS if args.bits is None else args.bits)
-    if args.bits is not None:
-        raise UsageError(f"--bits is for mosaic: {args.code}'s message length follows from --min-size")
-    if args.min_size is None or (args.min_side is None and dims > 1):
-        example = {1: "100", 2: "16384 --min-side 11", 3: "209935 --min-side 11"}[dims]
-        raise UsageError(
-            f"{args.code} needs to know the smallest fragment, for instance --min-size {example}"
-        )
-    if args.code == "lattice":
-        return builders.lattice(args.min_size, args.min_side, dims, args.flips, args.q)
-    if args.code == "vdc2d":
-        return builders.vdc2d(args.min_size, args.min_side, args.flips, args.q)
-    if args.flips:
-        raise UsageError(f"{args.code} corrects no flips: leave out --flips, or use --code lattice")
-    if args.code == "hh3d":
-        return builders.hh3d(args.min_size, args.min_side, args.q)
-    return builders.cyclic1d(args.min_size, args.q)
+    return array_code(args.code, dims, args.min_size, args.min_side, args.flips, args.q, args.bits)
 
 
 def _size(args: argparse.Namespace) -> int:

@@ -8,8 +8,8 @@ from typing import Any
 
 from codec.errors import DecodeError, InputError, UsageError
 from fragmark.api.read import scan_hints
+from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
-from fragmark.commands.read import voxel_sizes
 from fragmark.coupon import design
 from fragmark.coupon.banding import write_bands
 from fragmark.coupon.block import Machine, block_gcode
@@ -104,10 +104,11 @@ def _write_own(output: Path, profile: Profile, given: dict[str, Any]) -> Outcome
     with atomic_write(output) as file:
         totals = write_bands(io.BytesIO(block_gcode(machine)), file, profile)
     x, y = machine.centre_mm
+    probing = " and probes with G29" if machine.level else ""
     check = (
         f"Check before printing: nozzle {machine.nozzle_c:g} °C, bed {machine.bed_c:g} °C, "
         f"{machine.filament_mm:g} mm filament, {machine.nozzle_mm:g} mm nozzle, centred on X{x:g} Y{y:g}.\n"
-        f"It homes with G28{' and probes with G29' * machine.level}. If your printer needs more than that to "
+        f"It homes with G28{probing}. If your printer needs more than that to "
         "start, use 'fragmark coupon -o coupon.stl' and your slicer."
     )
     return _written(output, totals, [check], asdict(machine))

@@ -7,6 +7,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+from codec.check import describe_key
 from codec.errors import InputError, UsageError
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store.atomic import atomic_write
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     key = tagging_key()
-    command = LEAVE_SANDBOX * args.flatpak + _hook_command()
+    command = [*LEAVE_SANDBOX, *_hook_command()] if args.flatpak else _hook_command()
     if args.slicer == "cura":
         outcome = _install_in_cura(command, args.folder, args.flatpak)
     elif args.folder:
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> Outcome:
     advice = " Run 'fragmark keygen' for a private one." if key.is_public else ""
     return Outcome(
         {"slicer": args.slicer, **outcome.facts, "log": str(log_path()), "key": key.facts()},
-        f"{outcome.text}\n\nTags will use {key.describe()}.{advice}\n"
+        f"{outcome.text}\n\nTags will use {describe_key(key.facts())}.{advice}\n"
         f"The slicer's preview may not show the tag. Every export is logged in {log_path()}",
     )
 

@@ -4,6 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
+from codec.check import describe_key
 from codec.errors import UsageError
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store.keys import DEFAULT_NAME, PUBLIC_NAME, create_key, key_path
@@ -30,6 +31,6 @@ def run(args: argparse.Namespace) -> Outcome:
     use = "New tags use it." if path == key_path(DEFAULT_NAME) else f"Use it with --key-file {path}"
     return Outcome(
         {"path": str(path), "key": key.facts()},
-        f"Wrote {key.describe()} to {path}\n{use}\n"
+        f"Wrote {describe_key(key.facts())} to {path}\n{use}\n"
         "Keep a copy somewhere safe: a tag cannot be read without the key that it was made with.",
     )

@@ -1,17 +1,18 @@
 """`fragmark lookup ID`, and the other ways to search and export the registry."""
 
 import argparse
-import json
-from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from codec.check import parse_id
 from codec.errors import DecodeError, UsageError
+from fragmark.api.lookup import matching_entries
 from fragmark.commands.common.options import add_field_option
 from fragmark.commands.common.terminal import Outcome
-from fragmark.store import registry, sheets
-from fragmark.store.atomic import atomic_write
+from fragmark.store import registry
+from fragmark.store.exports import export_entries
 from fragmark.store.registry import Entry
+
+LABELS = {"id": "ID", "source_sha256": "source SHA-256", "output_sha256": "output SHA-256"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,21 +32,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     if args.id is None and not (args.file or args.all or args.fields or args.export):
         raise UsageError("give an ID, --file FILE, --field NAME=VALUE, --all or --export FILE")
-    tag_id = None if args.id is None else parse_id(args.id).hex()
-    sha256 = registry.file_sha256(args.file) if args.file else None
-
-    def chosen() -> Iterator[Entry]:
-        entries = registry.search(tag_id=tag_id, output_sha256=sha256)
-        return (entry for entry in entries if dict(args.fields).items() <= entry.fields.items())
-
+    chosen = partial(matching_entries, args.id, args.file, dict(args.fields))
     if args.export:
-        count = _export(chosen, args.export)
+        count = export_entries(chosen, args.export)
         noun = "entry" if count == 1 else "entries"
         return Outcome(
             {"exported": count, "path": str(args.export)}, f"Wrote {count} {noun} to {args.export}"
         )
     found = list(chosen())
-    facts = {"id": tag_id if found else None, "entries": [entry.facts() for entry in found]}
+    facts = {
+        "id": found[0].id if found and args.id else None,
+        "entries": [entry.to_dict() for entry in found],
+    }
     if not found:
         return Outcome(facts, f"No entry found in {registry.registry_path()}", DecodeError.exit_code)
     return Outcome(facts, "\n\n".join(map(_describe, found)))
@@ -53,31 +51,9 @@ def run(args: argparse.Namespace) -> Outcome:
 
 def _describe(entry: Entry) -> str:
     """Control characters in users' text are shown as escapes, so that they cannot act on the terminal."""
-    rows = entry.rows()
+    known = {name: value for name, value in entry.to_dict().items() if value and name != "fields"}
+    rows = [(LABELS.get(name, name.replace("_", " ")), value) for name, value in known.items()]
+    rows += entry.fields.items()
     width = max(len(label) for label, _ in rows)
     lines = (f"{label:{width}}  {value}" for label, value in rows)
     return "\n".join("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line) for line in lines)
-
-
-def _export(chosen: Callable[[], Iterator[Entry]], path: Path) -> int:
-    """Streams the entries, since a farm's registry may be larger than memory. Gives their number."""
-    if path.resolve() == registry.registry_path().resolve():
-        raise UsageError("that is the registry itself: export to another file")
-    count = 0
-
-    def counted() -> Iterator[Entry]:
-        nonlocal count
-        for entry in chosen():
-            count += 1
-            yield entry
-
-    if path.suffix.lower() == ".json":
-        with atomic_write(path) as file:
-            file.write(b"[")
-            for entry in counted():
-                file.write((b",\n" if count > 1 else b"\n") + json.dumps(entry.facts()).encode())
-            file.write(b"\n]\n")
-    else:
-        columns = sheets.columns_of(map(sheets.entry_row, chosen()), sheets.ENTRY_COLUMNS)
-        sheets.write_csv(path, map(sheets.entry_row, counted()), columns)
-    return count

@@ -7,28 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from codec.catalog import CODE_NAMES, DEFAULT_CODE
-from codec.errors import DecodeError, FragmarkError, UsageError
-from fragmark import __version__
-from fragmark.api.read import read
-from fragmark.cli import explain
+from codec.errors import UsageError
+from fragmark.api.findings import read_all
+from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
-from fragmark.store.atomic import atomic_write
-from scan_reader.formats.text import millimetres
-from scan_reader.pieces.view import View
-from scan_reader.reading import Verdict
-from scan_reader.report import rows, wording
+from scan_reader.report import rows
 
 LABEL_WIDTH = 16
 DOCTYPE = b"<!doctype html"
-
-
-def voxel_sizes(text: str) -> tuple[float, ...]:
-    numbers, unit = re.split(r"(?=[^\d\W]*$)", text.strip(), maxsplit=1)
-    parts = re.split(r"[x×]" if numbers.count(",") == 1 else r"[x×,]", numbers)  # one comma is a decimal one
-    sizes = [millimetres(part, unit or "mm") for part in parts]
-    if None in sizes or numbers.startswith("-"):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size: write 0.08, 80um or 0.08,0.08,0.12")
-    return tuple(filter(None, sizes))
 
 
 def _shape(text: str) -> tuple[int, ...]:
@@ -100,47 +86,15 @@ def run(args: argparse.Namespace) -> Outcome:
     if args.report:
         _check_report_path(args.report, args.scans)
     options = {name: getattr(args, name) for name in ("dpi", "code", "shape", "dtype", "layers")}
-    findings: list[dict[str, Any]] = []
-    views: list[list[View]] = []
-    failures = []
-    one_series = args.layers and len(args.scans) > 1 and not any(map(Path.is_dir, args.scans))
-    scans = [args.scans] if one_series else args.scans
-    for scan in scans:
-        try:
-            with progress_bar() as progress:
-                finding = read(
-                    scan, voxel_mm=args.voxel, key_files=args.key_file, progress=progress, **options
-                )
-        except (FragmarkError, OSError, MemoryError) as caught:
-            if len(scans) == 1:
-                raise
-            error = explain(caught)  # one bad scan does not stop the others
-            failures.append(error.exit_code)
-            findings.append({"id": None, "error": str(error), "scan": {"path": str(scan)}})
-            views.append([])
-        else:
-            findings.append(finding.to_dict())
-            views.append([piece.view for piece in finding.pieces] if args.report else [])
-    ids = list(dict.fromkeys(tag_id for each in findings for tag_id in each.get("ids", ())))
-    verdicts = {each.get("verdict") for each in findings}
-    facts = {
-        "id": ids[0] if ids else None,
-        "ids": ids,
-        "verdict": next((verdict.value for verdict in Verdict if verdict in verdicts), None),
-        "false_match_bound": sum(each.get("false_match_bound", 0.0) for each in findings),
-        "scans": findings,
-        "report": args.report and str(args.report),
-        "version": __version__,
-        "method": wording.METHOD,
-        "limits": wording.LIMITS,
-    }
-    lines = [line for each in findings for line in _lines(each)]
-    if len(ids) > 1:
-        lines.append(f"The pieces carry {len(ids)} different IDs.")
+    with progress_bar() as progress:
+        findings = read_all(
+            args.scans, voxel_mm=args.voxel, key_files=args.key_file, progress=progress, **options
+        )
+    facts = findings.to_dict(args.report)
+    lines = [line for each in facts["scans"] for line in _lines(each)]
+    if len(findings.ids) > 1:
+        lines.append(f"The pieces carry {len(findings.ids)} different IDs.")
     if args.report:
-        from scan_reader.report.page import render
-
-        with atomic_write(args.report) as file:
-            file.write(render(facts, views))
+        findings.write_report(args.report)
         lines.append(f"Report: {args.report}")
-    return Outcome(facts, "\n".join(lines), max(failures, default=0 if ids else DecodeError.exit_code))
+    return Outcome(facts, "\n".join(lines), findings.exit_code)

@@ -13,10 +13,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     with quick_imports():
-        from fragmark.api.recipe import make_recipe
-        from fragmark.api.tag import summary, tag_file
+        from fragmark.api.tag import tag
+        from fragmark.commands.common.summary import summary
 
-    recipe = make_recipe(args.id, **tag_options(args))
     with progress_bar() as progress:
-        result, _ = tag_file(args.source, args.output, recipe, progress)
-    return Outcome(result.to_dict(), f"Wrote {result.output}\n{summary(result, recipe)}")
+        result = tag(args.source, args.output, tag_id=args.id, progress=progress, **tag_options(args))
+    return Outcome(result.to_dict(), f"Wrote {result.output}\n{summary(result)}")

@@ -2,6 +2,7 @@
 
 import argparse
 
+from codec.check import describe_key
 from codec.errors import DecodeError, InputError
 from fragmark.api.verify import Recovered, Verification, verify
 from fragmark.commands.common.terminal import Outcome, progress_bar
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> Outcome:
     several_plates = len({each.plate for each in result.ids} | set(result.audits)) > 1
     lines = [_describe(each, several_plates) for each in result.ids] or [_nothing_found(result)]
     for plate, audit in result.audits.items():
-        lines += _audit_lines(audit, f" of plate {plate}" * several_plates)
+        lines += _audit_lines(audit, f" of plate {plate}" if several_plates else "")
     exit_code = (
         InputError.exit_code if result.audit_passed is False else 0 if result.id else DecodeError.exit_code
     )
@@ -49,10 +50,11 @@ def run(args: argparse.Namespace) -> Outcome:
 
 
 def _describe(found: Recovered, with_plate: bool) -> str:
-    key = "the public key" if found.key["public"] else f"the key {found.key['name']!r}"
-    place = [f"plate {found.plate}"] * with_plate + [repr(label) for label in found.objects]
-    facts = f"ID {found.id}  in {found.cells:,} cells, by {found.carrier}, code {found.code}, under {key}"
-    return facts + f"  ({', '.join(place)})" * bool(place)
+    place = [f"plate {found.plate}"] if with_plate else []
+    place += map(repr, found.objects)
+    how = f"by {found.carrier}, code {found.code}, under {describe_key(found.key)}"
+    facts = f"ID {found.id}  in {found.cells:,} cells, {how}"
+    return f"{facts}  ({', '.join(place)})" if place else facts
 
 
 def _nothing_found(result: Verification) -> str:

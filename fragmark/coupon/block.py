@@ -90,7 +90,7 @@ def _layers(machine: Machine) -> Iterator[str]:
             yield "M106 S255"
         for number, (name, path) in enumerate(_paths(layer, spacing)):
             points = [(machine.centre_mm[0] + x, machine.centre_mm[1] + y) for x, y in path]
-            lift = [f"G1 Z{z:.1f} F{60 * Z_MM_S:.0f}"] * (number == 0)
+            lift = [f"G1 Z{z:.1f} F{60 * Z_MM_S:.0f}"] if number == 0 else []
             travel = [f"G1 X{points[0][0]:.3f} Y{points[0][1]:.3f} F{60 * TRAVEL_MM_S:.0f}"]
             moves = travel + lift if at is None else lift + travel
             if at is not None and math.dist(at, points[0]) > RETRACT_BEYOND_MM:
@@ -123,7 +123,7 @@ def block_gcode(machine: Machine) -> bytes:
         f"M190 S{machine.bed_c:.0f}",
         f"M109 S{PROBING_C}",
         "G28",
-        *["G29"] * machine.level,
+        *(["G29"] if machine.level else []),
         f"G1 Z5 F{60 * Z_MM_S:.0f}",
         f"M109 S{machine.nozzle_c:.0f}",
         "G92 E0",

@@ -22,8 +22,6 @@ PUBLIC_NAME = "public"
 DEFAULT_NAME = "default"
 KEY_SUFFIX = ".key"
 
-KeyFile = str | os.PathLike[str]
-
 
 @dataclass(frozen=True)
 class Key:
@@ -44,13 +42,11 @@ class Key:
     def facts(self) -> dict[str, Any]:
         return {"name": self.name, "fingerprint": self.fingerprint, "public": self.is_public}
 
-    def describe(self) -> str:
-        if self.is_public:
-            return "the public key (anyone can make such a tag)"
-        return f"the private key {self.name!r} (fingerprint {self.fingerprint})"
-
 
 PUBLIC = Key(PUBLIC_NAME, PUBLIC_KEY)
+
+KeyFile = Key | str | os.PathLike[str]
+"""A key, or what names one."""
 
 
 def key_path(name: str) -> Path:
@@ -76,6 +72,8 @@ def create_key(path: Path) -> Key:
 
 def load_key(key_file: KeyFile) -> Key:
     """The key in a file, or the one of that name in the home folder, or for "public" the public key."""
+    if isinstance(key_file, Key):
+        return key_file
     given = os.fspath(key_file)
     if given == PUBLIC_NAME:
         return PUBLIC

@@ -5,17 +5,19 @@ replaces the earlier ones. The manifest is written afresh at the start and at th
 """
 
 import csv
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
+
+from filelock import FileLock
 
 from codec.errors import InputError
 from fragmark.store import sheets
 from fragmark.store.sheets import Row
 
 MANIFEST_NAME = "manifest.csv"
+LOCK_NAME = ".manifest.lock"
 MANIFEST_VERSION = "1"
 COLUMNS = ("id", "status", "file", "message", *sheets.ENTRY_COLUMNS[1:], "manifest_version")
 
@@ -96,16 +98,10 @@ class Manifest:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Makes a second batch into the same folder wait for the first, where the system can lock a folder."""
-    if os.name == "nt":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
+    """Makes a second batch into the same folder wait for the first. A killed batch's lock is free at once."""
+    with FileLock(folder / LOCK_NAME):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows refuses while it is held, and there filelock removes it
+                (folder / LOCK_NAME).unlink()

@@ -4,14 +4,15 @@ It uses SQLite's rollback journal and not its write-ahead log, so that it stays 
 copied, and opened from a read-only disk.
 """
 
-import hashlib
+import dataclasses
 import json
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from codec.errors import InputError
 from fragmark.store.home import home
@@ -31,11 +32,11 @@ _SCHEMA = (
     "CREATE INDEX tags_by_output ON tags (output_sha256)",
     f"PRAGMA user_version = {REGISTRY_VERSION}",
 )
-_LABELS = {"id": "ID", "source_sha256": "source SHA-256", "output_sha256": "output SHA-256"}
 
 
-class Entry(NamedTuple):
-    """One ID in one file. `time` is ISO 8601 in UTC; `options` are the flags that shaped the tag."""
+@dataclass(frozen=True)
+class Entry:
+    """One ID in one file. `time` is ISO 8601 in UTC; `options` are the settings that shaped the tag."""
 
     id: str
     time: str
@@ -53,29 +54,17 @@ class Entry(NamedTuple):
     fragmark_version: str
     fields: Mapping[str, str]
 
-    def facts(self) -> dict[str, Any]:
-        return self._asdict()
-
-    def rows(self) -> list[tuple[str, str]]:
-        """Label and value of all that is known, for people. The values are users' text."""
-        own = [
-            (_LABELS.get(name, name.replace("_", " ")), str(value))
-            for name, value in self._asdict().items()
-            if value and name != "fields"
-        ]
-        return own + list(self.fields.items())
+    def to_dict(self) -> dict[str, Any]:
+        """The entry as `fragmark lookup --json` prints it."""
+        return dict(vars(self))
 
 
-_COLUMNS = ", ".join(Entry._fields)
+ENTRY_NAMES = tuple(field.name for field in dataclasses.fields(Entry))
+_COLUMNS = ", ".join(ENTRY_NAMES)
 
 
 def registry_path() -> Path:
     return home() / "registry.sqlite3"
-
-
-def file_sha256(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def record(entries: Sequence[Entry]) -> None:
@@ -90,15 +79,10 @@ def record(entries: Sequence[Entry]) -> None:
             for statement in _SCHEMA:
                 database.execute(statement)
         database.executemany(
-            f"INSERT INTO tags ({_COLUMNS}) VALUES ({', '.join('?' * len(Entry._fields))})",
-            [[_storable(value) for value in entry] for entry in entries],
+            f"INSERT INTO tags ({_COLUMNS}) VALUES ({', '.join('?' * len(ENTRY_NAMES))})",
+            [[_storable(value) for value in entry.to_dict().values()] for entry in entries],
         )
         database.execute("COMMIT")
-
-
-def lookup(tag_id: str) -> list[Entry]:
-    """The entries of an ID in hex, oldest first."""
-    return list(search(tag_id=tag_id.lower()))
 
 
 def search(*, tag_id: str | None = None, output_sha256: str | None = None) -> Iterator[Entry]:
@@ -117,7 +101,12 @@ def search(*, tag_id: str | None = None, output_sha256: str | None = None) -> It
         last_row = 0
         while page := database.execute(query, (*given.values(), last_row)).fetchall():
             last_row = page[-1][0]
-            yield from (Entry._make((*row[1:-1], json.loads(row[-1]))) for row in page)
+            yield from (_entry(row[1:]) for row in page)
+
+
+def _entry(row: Sequence[Any]) -> Entry:
+    values = dict(zip(ENTRY_NAMES, row, strict=True))
+    return Entry(**values | {"fields": json.loads(values["fields"])})
 
 
 @contextmanager

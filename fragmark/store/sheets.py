@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from fragmark.store.atomic import atomic_write
-from fragmark.store.registry import Entry, as_text
+from fragmark.store.registry import ENTRY_NAMES, Entry, as_text
 
 READ_ENCODING = "utf-8-sig"  # we write no byte-order mark, but a spreadsheet may have added one
 FIELD_PREFIX = "field:"
-ENTRY_COLUMNS = tuple(name for name in Entry._fields if name != "fields")
+ENTRY_COLUMNS = tuple(name for name in ENTRY_NAMES if name != "fields")
 
 Row = dict[str, str]
 
 
 def entry_row(entry: Entry) -> Row:
     """An entry with a column for each of the user's fields."""
-    facts: dict[str, Any] = entry.facts()
+    facts: dict[str, Any] = entry.to_dict()
     facts.update({FIELD_PREFIX + name: value for name, value in facts.pop("fields").items()})
     return {name: "" if value is None else str(value) for name, value in facts.items()}
 

@@ -1,10 +1,12 @@
 import csv
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from fragmark.api.workers import run_all
+import fragmark
+from fragmark.api.batch.workers import run_all
 from fragmark.store import registry
 
 
@@ -103,3 +105,10 @@ def double_or_die(number):
 
 def test_a_task_that_kills_its_worker_does_not_stop_the_rest():
     assert dict(run_all(double_or_die, range(5), jobs=2)) == {0: 0, 1: 2, 2: None, 3: 6, 4: 8}
+
+
+def test_a_second_batch_waits_for_the_first(jobs, tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(lambda _: fragmark.batch(jobs, tmp_path / "out", jobs=1), range(2)))
+    assert sorted(run.counts["tagged"] for run in runs) == [0, 2]
+    assert runs[0].files[0].id == runs[1].files[0].id

@@ -9,7 +9,7 @@ from PIL import Image
 import fragmark
 import sample_models
 from fragmark.planning.model import Slicing
-from fragmark.planning.plan import make_plan
+from fragmark.planning.outlook import make_outlook
 from fragmark.planning.plastic import Kind
 from profiles import load_profile
 
@@ -18,7 +18,7 @@ WIDTH = load_profile().width
 
 @cache
 def plan_of(path, walls="inner", width=WIDTH, slicing=None):
-    return make_plan(path, width, walls, slicing)
+    return make_outlook(path, width, walls, slicing)
 
 
 def saved(tmp_path, *boxes, name="part.stl"):

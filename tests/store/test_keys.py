@@ -3,6 +3,7 @@ import stat
 
 import pytest
 
+from codec.check import describe_key
 from codec.errors import InputError
 from fragmark.store.keys import PUBLIC, load_key, reading_keys, tagging_key
 from fragmark.store.settings import load_settings
@@ -26,7 +27,7 @@ def test_a_key_reads_however_it_was_saved(content, tmp_path):
     (tmp_path / "shop.key").write_bytes(content)
     key = load_key(tmp_path / "shop.key")
     assert (key.name, key.secret.hex()) == ("shop", DIGITS)
-    assert key.secret.hex() not in f"{key!r} {key.facts()} {key.describe()}"
+    assert key.secret.hex() not in f"{key!r} {key.facts()} {describe_key(key.facts())}"
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,11 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
-from fragmark.api.workers import run_all
+from fragmark.api.batch.workers import run_all
 from fragmark.store import registry
 
 ID = "00c0ffee12345678"
@@ -30,7 +31,7 @@ ENTRY = registry.Entry(
 
 def record_many(writer):
     for number in range(10):
-        registry.record([ENTRY._replace(id=f"{writer:08x}{number:08x}")])
+        registry.record([replace(ENTRY, id=f"{writer:08x}{number:08x}")])
     return True
 
 
@@ -41,7 +42,7 @@ def test_several_processes_create_and_write_the_registry_at_once(monkeypatch):
 
 
 def test_lookup_finds_an_id_as_people_type_it(cli):
-    registry.record([ENTRY._replace(fields={"order": "7\x1b[2J"})])
+    registry.record([replace(ENTRY, fields={"order": "7\x1b[2J"})])
     found = cli("lookup", f"0x{ID.upper()}")
     assert (found.code, "MK4" in found.out, "7\\x1b[2J" in found.out) == (0, True, True)
     assert cli("lookup", "--field", "order=8").code == cli("lookup", "f" * 16).code == 1
@@ -55,7 +56,7 @@ def test_lookup_creates_nothing(cli, home):
 
 def test_users_text_stays_text_in_sql_and_csv(cli, tmp_path):
     text = "=1+1\",\n'); DROP TABLE tags; -- é"
-    registry.record([ENTRY._replace(object=text, source="caf\udce9", fields={"note": text})])
+    registry.record([replace(ENTRY, object=text, source="caf\udce9", fields={"note": text})])
     cli("lookup", "--export", tmp_path / "all.json")
     cli("lookup", "--export", tmp_path / "all.csv")
     (entry,) = json.loads((tmp_path / "all.json").read_bytes())

@@ -1,9 +1,23 @@
-"""The options that `tag`, `batch` and `fragmark-hook` share."""
+"""The parser, and the options that `tag`, `batch` and `fragmark-hook` share."""
 
 import argparse
-from typing import Any
+from pathlib import Path
+from typing import Any, NoReturn
 
+from codec.errors import UsageError
 from fragmark.store.settings import CHOICES, Settings
+
+EXIT_CODES = (
+    "exit codes: 0 done; 1 no ID found; 2 wrong call; 3 input unreadable or refused; "
+    "4 the part is too small or thin to carry a tag"
+)
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises on a wrong call, so that it is reported like any other error, in JSON too."""
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see '{self.prog} --help')")
 
 
 def add_tag_options(parser: argparse.ArgumentParser) -> None:
@@ -34,8 +48,10 @@ def add_tag_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_one_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="FILE", help="G-code: plain, .bgcode, .gcode.3mf, .ufp or .gz")
-    parser.add_argument("-o", "--output", metavar="OUT", help="write here (default: in place)")
+    parser.add_argument(
+        "source", type=Path, metavar="FILE", help="G-code: plain, .bgcode, .gcode.3mf, .ufp or .gz"
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT", help="write here (default: in place)")
     parser.add_argument("--id", metavar="HEX", help="16 or 32 hex digits (default: a new random ID)")
     add_tag_options(parser)
 

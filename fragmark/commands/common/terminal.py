@@ -1,5 +1,8 @@
 """What a command hands back, and its progress bar."""
 
+import io
+import json
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +19,16 @@ class Outcome:
     facts: dict[str, Any]
     text: str
     exit_code: int = 0
+
+
+def print_outcome(outcome: Outcome, as_json: bool) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file name must not crash a narrow console
+    try:
+        if as_json or outcome.text:
+            print(json.dumps(outcome.facts) if as_json else outcome.text, flush=True)
+    except BrokenPipeError:  # the reader of a pipe, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

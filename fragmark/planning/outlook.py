@@ -10,7 +10,7 @@ import numpy as np
 
 from codec.cells import CELL_MM
 from codec.errors import InputError, UsageError
-from codec.progress import Progress
+from codec.progress import Progress, silent
 from fragmark.planning.estimate import Estimate, estimate
 from fragmark.planning.gcode import gcode_plastic
 from fragmark.planning.model import Slicing, load_sections, model_plastic
@@ -32,7 +32,7 @@ MOSTLY_SOLID = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Outlook:
     """`options` are other settings, each under the words that advise it."""
 
     plastic: Plastic
@@ -95,14 +95,14 @@ def _is_model(path: Path) -> bool:
     return path.suffix.lower() in MODEL_SUFFIXES
 
 
-def make_plan(
+def make_outlook(
     path: Path,
     width: Width,
     walls: str,
     slicing: Slicing | None = None,
     plate: int | None = None,
-    progress: Progress = lambda stage, done: None,
-) -> Plan:
+    progress: Progress = silent,
+) -> Outlook:
     """For G-code in any container, or for a model as it would be sliced with `slicing`."""
     if _is_model(path):
         slicing = slicing or Slicing()
@@ -135,7 +135,7 @@ def make_plan(
     carrying_share = float(1 - volume[:, idle].sum() / volume.sum())
     in_solid = chosen.bits[volume.argmax(axis=1) == Kind.SOLID_INFILL].sum()
     needs_gaps = width.solid_flow == 1 and bool(in_solid > MOSTLY_SOLID * chosen.bits.sum())
-    return Plan(plastic, walls, chosen, options, carrying_share, needs_gaps, slicing)
+    return Outlook(plastic, walls, chosen, options, carrying_share, needs_gaps, slicing)
 
 
 def _one_more_wall(plastic: Plastic) -> Plastic:

@@ -1,0 +1,26 @@
+"""What `tag` and the hook say of a tagged file."""
+
+from codec.check import describe_key
+from fragmark.api.tag import Placement, TagResult
+
+
+def summary(result: TagResult) -> str:
+    """The IDs, how much plastic carries them and what that costs, then any warnings."""
+    several_plates = len({each.plate for each in result.ids}) > 1
+    lines = [_describe(each, several_plates) for each in result.ids]
+    if result.ids:
+        lines += [
+            f"{100 * result.carrying_share:.0f} % of the plastic carries it. "
+            f"Filament {100 * result.filament_change:+.1f} %, print time {100 * result.time_change:+.1f} %.",
+            f"Carrier {result.carrier}, profile {result.profile}, under {describe_key(result.key)}.",
+        ]
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in result.warnings)])
+
+
+def _describe(placement: Placement, with_plate: bool) -> str:
+    words = [f"ID {placement.id}"]
+    if with_plate:
+        words.append(f"plate {placement.plate}")
+    if placement.object:
+        words.append(repr(placement.object))
+    return "  ".join(words)
