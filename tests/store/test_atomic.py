@@ -80,7 +80,7 @@ def test_a_kill_at_any_step_leaves_the_old_file_or_the_whole_registered_new_one(
     copies = sorted(part.parent.glob("[0-9]*.gcode"), key=lambda path: int(path.stem))
     new = copies[-1].read_bytes()
     assert {copy.read_bytes() for copy in copies[:-1]} == {part_text, new}
-    registered = {entry.output for entry in registry.lookup("00c0ffee12345678")}
+    registered = {entry.output for entry in registry.search(tag_id="00c0ffee12345678")}
     assert {str(copy) for copy in copies if copy.read_bytes() == new} <= registered
 
 
