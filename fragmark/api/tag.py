@@ -119,23 +119,23 @@ def tag_file(
     """As `tag`, and gives the registry's entries too. `known_as` is the real name of a temporary file."""
     target = output or source
     with ExitStack() as reading:
-        job = reading.enter_context(open_plates(source))
-        tagger = _PlateTagger(job, recipe, known_as or os.fspath(source), progress)
+        container = reading.enter_context(open_plates(source))
+        tagger = _PlateTagger(container, recipe, known_as or os.fspath(source), progress)
         if not (known_as or output is None):
-            job.fit_to_name(target.name)
+            container.fit_to_name(target.name)
         with atomic_write(target) as out:
-            job.rewrite(tagger.tag_plate, out)
+            container.rewrite(tagger.tag_plate, out)
             common = {
                 "source": known_as or os.path.abspath(source),
                 "output": known_as or os.path.abspath(target),
-                "source_sha256": stream_sha256(job.file),
+                "source_sha256": stream_sha256(container.file),
                 "output_sha256": stream_sha256(out),
             }
             reading.close()  # Windows cannot replace an open file
             entries = tagger.entries(common)
             if entries and recipe.settings.register:
                 if recipe.tag_id and (earlier := list(registry.search(tag_id=entries[0].id))):
-                    job.warnings.append(f"this ID was used before, for {earlier[-1].output}")
+                    container.warnings.append(f"this ID was used before, for {earlier[-1].output}")
                 registry.record(entries)
     return tagger.result(target), entries
 
@@ -155,19 +155,19 @@ def _pass_on(plate: Plate, sink: BinaryIO, warning: str) -> tuple[str, ...]:
 class _PlateTagger:
     """Tags the plates of one file, hands out their IDs, and gathers what was done."""
 
-    def __init__(self, job: Container, recipe: Recipe, name: str, progress: Progress | None) -> None:
-        self.job, self.recipe, self.name, self.progress = job, recipe, name, progress
+    def __init__(self, container: Container, recipe: Recipe, name: str, progress: Progress | None) -> None:
+        self.container, self.recipe, self.name, self.progress = container, recipe, name, progress
         self.placements: list[Placement] = []
         self.stats: dict[int, TagStats] = {}
-        self.marked = {plate.number for plate in job.plates if find_marker(plate.stream) is not None}
-        if len(self.marked) == len(job.plates):
+        self.marked = {plate.number for plate in container.plates if find_marker(plate.stream) is not None}
+        if len(self.marked) == len(container.plates):
             raise AlreadyTaggedError(
                 f"{name} has a tag already, and a second would spoil both: "
                 "'fragmark verify' shows its ID; for a new ID, start from the untagged file"
             )
 
     def tag_plate(self, plate: Plate, sink: BinaryIO) -> None:
-        which = f"plate {plate.number}: " if len(self.job.plates) > 1 else ""
+        which = f"plate {plate.number}: " if len(self.container.plates) > 1 else ""
         try:
             if plate.number in self.marked:
                 notes = _pass_on(plate, sink, "it has a tag already, and keeps it")
@@ -175,7 +175,7 @@ class _PlateTagger:
                 notes = self._tag_or_pass(plate, sink, self.recipe.settings.per_object)
         except (InputError, TooSmallError) as error:
             raise type(error)(f"{self.name}: {which}{error}") from None
-        self.job.warnings += [which + note for note in notes]
+        self.container.warnings += [which + note for note in notes]
 
     def _tag_or_pass(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
         """Gives the warnings. One small object does not cost the others their tag."""
@@ -258,5 +258,5 @@ class _PlateTagger:
             filament_change=mean("filament_change"),
             time_change=mean("time_change"),
             registered=bool(self.placements) and settings.register,
-            warnings=tuple(self.job.warnings),
+            warnings=tuple(self.container.warnings),
         )
