@@ -8,7 +8,7 @@ from typing import BinaryIO
 from codec.carriers import CARRIER_CHOICES, Carrier
 from codec.catalog import id_code
 from codec.errors import InputError, UsageError
-from profiles import DEFAULT_PROFILE, Printer, Profile, load_profile, printer_for
+from profiles import DEFAULT_PROFILE, Printer, Profile, Width, load_profile, printer_for
 from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.carriers.width.width_pass import WidthPass
 from slicer_plugin.gcode.dialect import Dialect, sniff
@@ -36,6 +36,7 @@ class TagStats:
     time_change: float
     time_s: float
     warnings: tuple[str, ...]
+    width: Width | None
 
 
 def printer_of(profile: Profile, dialect: Dialect) -> Printer:
@@ -164,5 +165,6 @@ def _tag_once(
         time_change=after.time_s / before.time_s - 1,
         time_s=before.time_s,
         warnings=result.warnings,
+        width=profile.width if by_width else None,
     )
     return stats, width.surplus_mm3 / before.plastic_mm3 if width else 0.0

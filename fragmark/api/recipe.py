@@ -1,25 +1,35 @@
 """How to tag: a call's options over the owner's settings, checked, with the key and the profile loaded."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from codec.carriers import CARRIER_CHOICES
 from codec.catalog import id_code
 from codec.errors import UsageError
+from codec.text import read_toml
 from fragmark.api.arguments import AnyId, AnyPath, as_id, as_key, as_name
 from fragmark.store.keys import Key, tagging_key
 from fragmark.store.settings import Settings, load_settings, setting_problem
-from profiles import Profile, load_profile
+from profiles import Profile, load_profile, profile_names
+
+DIGEST_DIGITS = 16
 
 
 class Recipe(NamedTuple):
-    """`tag_id` None asks for random IDs. `printer` None takes the name from the file."""
+    """`tag_id` None asks for random IDs. `printer` None takes the name from the file.
+
+    profile_digest : of the values in the owner's own profile file. A shipped profile has none, so that a
+        release which tunes it does not make earlier outputs stale.
+    """
 
     settings: Settings
     key: Key
     profile: Profile | None
     tag_id: bytes | None
     printer: str | None
+    profile_digest: str | None
 
     @property
     def options(self) -> str:
@@ -53,4 +63,11 @@ def make_recipe(
         id_code(settings.code, carrier, settings.id_bits)
     profile = None if settings.profile is None else load_profile(settings.profile)
     key = tagging_key(settings.key_file if key_file is None else as_key(key_file, "key_file"))
-    return Recipe(settings, key, profile, chosen_id, printer)
+    return Recipe(settings, key, profile, chosen_id, printer, _profile_digest(settings.profile))
+
+
+def _profile_digest(profile: str | None) -> str | None:
+    if profile is None or profile.lower() in profile_names():
+        return None
+    values = json.dumps(read_toml(profile, "profile"), sort_keys=True)
+    return "sha256:" + hashlib.sha256(values.encode()).hexdigest()[:DIGEST_DIGITS]

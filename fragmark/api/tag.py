@@ -234,6 +234,9 @@ class _PlateTagger:
                 key_fingerprint=self.recipe.key.fingerprint,
                 fragmark_version=__version__,
                 fields=self.recipe.settings.fields,
+                strengths=asdict(width) if (width := self.stats[placement.plate].width) else {},
+                left_out=None,
+                profile_digest=self.recipe.profile_digest,
             )
             for placement in self.placements
         ]

@@ -52,6 +52,10 @@ def run(args: argparse.Namespace) -> Outcome:
 def _describe(entry: Entry) -> str:
     """Control characters in users' text are shown as escapes, so that they cannot act on the terminal."""
     known = {name: value for name, value in entry.to_dict().items() if value and name != "fields"}
+    for name in known.keys() & {"strengths", "updated"}:
+        known[name] = " ".join(f"{key}={value}" for key, value in known[name].items())
+    if entry.left_out:
+        known["left_out"] = f"{100 * entry.left_out:.1f} % of the filament"
     rows = [(LABELS.get(name, name.replace("_", " ")), value) for name, value in known.items()]
     rows += entry.fields.items()
     width = max(len(label) for label, _ in rows)

@@ -47,7 +47,9 @@ class Manifest:
     def _load(self) -> None:
         try:
             with open(self.path, encoding=sheets.READ_ENCODING, errors="replace") as file:
-                is_ours = set(COLUMNS) <= set(file.readline().strip().replace('"', "").split(","))
+                is_ours = {"id", "file", "manifest_version"} <= set(
+                    file.readline().strip().replace('"', "").split(",")
+                )
             rows = [row for row in sheets.read_csv(self.path) if row.get("manifest_version")]
         except csv.Error:
             is_ours, rows = False, []

@@ -1,66 +1,50 @@
 """The registry: one SQLite file in the home folder, with a row for every ID that was written.
 
 It uses SQLite's rollback journal and not its write-ahead log, so that it stays a single file that can be
-copied, and opened from a read-only disk.
+copied, and opened from a read-only disk. An older one is read as it is, and migrated at the first write.
 """
 
-import dataclasses
 import json
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from codec.errors import InputError
+from fragmark.store.entry import ENTRY_NAMES, MAPPING_NAMES
+from fragmark.store.entry import Entry as Entry
 from fragmark.store.home import home
 
-REGISTRY_VERSION = 1
 LOCK_WAIT_S = 60.0  # a write holds the lock for milliseconds; a backup program may hold it longer
 PAGE_ROWS = 1000
 
-_SCHEMA = (
-    """CREATE TABLE tags (
-        id TEXT NOT NULL, time TEXT NOT NULL, source TEXT NOT NULL, output TEXT NOT NULL,
-        plate INTEGER NOT NULL, object TEXT, printer TEXT, profile TEXT NOT NULL, options TEXT NOT NULL,
-        key TEXT NOT NULL, key_fingerprint TEXT NOT NULL, source_sha256 TEXT NOT NULL,
-        output_sha256 TEXT NOT NULL, fragmark_version TEXT NOT NULL, fields TEXT NOT NULL
-    )""",
-    "CREATE INDEX tags_by_id ON tags (id)",
-    "CREATE INDEX tags_by_output ON tags (output_sha256)",
-    f"PRAGMA user_version = {REGISTRY_VERSION}",
+_MIGRATIONS = (
+    (
+        """CREATE TABLE tags (
+            id TEXT NOT NULL, time TEXT NOT NULL, source TEXT NOT NULL, output TEXT NOT NULL,
+            plate INTEGER NOT NULL, object TEXT, printer TEXT, profile TEXT NOT NULL, options TEXT NOT NULL,
+            key TEXT NOT NULL, key_fingerprint TEXT NOT NULL, source_sha256 TEXT NOT NULL,
+            output_sha256 TEXT NOT NULL, fragmark_version TEXT NOT NULL, fields TEXT NOT NULL
+        )""",
+        "CREATE INDEX tags_by_id ON tags (id)",
+        "CREATE INDEX tags_by_output ON tags (output_sha256)",
+    ),
+    (
+        "ALTER TABLE tags ADD COLUMN strengths TEXT NOT NULL DEFAULT '{}'",
+        "ALTER TABLE tags ADD COLUMN left_out REAL",
+        "ALTER TABLE tags ADD COLUMN profile_digest TEXT",
+        "ALTER TABLE tags ADD COLUMN updated TEXT NOT NULL DEFAULT '{}'",
+    ),
 )
+"""The statements that lead to version 1, from there to version 2, and so on."""
 
+REGISTRY_VERSION = len(_MIGRATIONS)
 
-@dataclass(frozen=True)
-class Entry:
-    """One ID in one file. `time` is ISO 8601 in UTC; `options` are the settings that shaped the tag."""
-
-    id: str
-    time: str
-    source: str
-    output: str
-    plate: int
-    object: str | None
-    printer: str | None
-    profile: str
-    options: str
-    key: str
-    key_fingerprint: str
-    source_sha256: str
-    output_sha256: str
-    fragmark_version: str
-    fields: Mapping[str, str]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The entry as `fragmark lookup --json` prints it."""
-        return dict(vars(self))
-
-
-ENTRY_NAMES = tuple(field.name for field in dataclasses.fields(Entry))
-_COLUMNS = ", ".join(ENTRY_NAMES)
+_COLUMNS, _PLACES = ", ".join(ENTRY_NAMES), ", ".join("?" * len(ENTRY_NAMES))
 
 
 def registry_path() -> Path:
@@ -69,71 +53,124 @@ def registry_path() -> Path:
 
 def record(entries: Sequence[Entry]) -> None:
     """Adds all the entries or none. They are on the disk when this returns."""
-    try:
-        home().mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise _unusable(error.strerror) from None
-    with _connect("rwc") as database:
-        database.execute("BEGIN IMMEDIATE")
-        if _version(database) == 0:
-            for statement in _SCHEMA:
-                database.execute(statement)
-        database.executemany(
-            f"INSERT INTO tags ({_COLUMNS}) VALUES ({', '.join('?' * len(ENTRY_NAMES))})",
-            [[_storable(value) for value in entry.to_dict().values()] for entry in entries],
-        )
-        database.execute("COMMIT")
+    with _writing() as database:
+        for entry in entries:
+            _insert(database, entry)
 
 
-def search(*, tag_id: str | None = None, output_sha256: str | None = None) -> Iterator[Entry]:
-    """The entries that match all that is given, oldest first.
+def set_fields(tag_id: str, fields: Mapping[str, str], *, matching: Mapping[str, str] | None = None) -> int:
+    """Sets fields on the entries of an ID, such as a print's outcome. Gives the number of entries.
+
+    matching : only on those that have these fields, for an ID that was printed more than once
+    """
+    if not registry_path().exists():
+        return 0
+    times = dict.fromkeys(fields, datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"))
+    with _writing() as database:
+        chosen = {
+            row: entry
+            for row, entry in _rows_of(database, tag_id).items()
+            if (matching or {}).items() <= entry.fields.items()
+        }
+        for row, old in chosen.items():
+            new = replace(old, fields={**old.fields, **fields}, updated={**old.updated, **times})
+            _update(database, row, new)
+    return len(chosen)
+
+
+def search(
+    *, tag_id: str | None = None, output_sha256: str | None = None, path: Path | None = None
+) -> Iterator[Entry]:
+    """The entries that match all that is given, in the order in which they were recorded.
+
+    path : a registry other than this home's. It must exist, and is never written to.
 
     Reads a page at a time, so that a slow consumer never keeps a writer waiting.
     """
-    if not registry_path().exists():
+    if path is None and not registry_path().exists():
         return
+    if path is not None and not path.is_file():
+        raise InputError(f"there is no registry at {path}: name its file, such as registry.sqlite3")
     given = {name: value for name, value in (("id", tag_id), ("output_sha256", output_sha256)) if value}
     conditions = "".join(f"{name} = ? AND " for name in given)
-    query = f"SELECT rowid, {_COLUMNS} FROM tags WHERE {conditions}rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
-    with _connect("rw") as database:  # "ro" could not roll back what a killed writer left
-        if _version(database) == 0:
+    query = f"SELECT rowid, * FROM tags WHERE {conditions}rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
+    # Our own is opened for writing, since "ro" could not roll back what a killed writer left.
+    file, mode = (registry_path(), "rw") if path is None else (path, "ro")
+    with _connect(file, mode) as database:
+        if _version(database, file) == 0 and path is None:
             return
         last_row = 0
         while page := database.execute(query, (*given.values(), last_row)).fetchall():
-            last_row = page[-1][0]
-            yield from (_entry(row[1:]) for row in page)
+            last_row = page[-1]["rowid"]
+            yield from map(_entry, page)
 
 
-def _entry(row: Sequence[Any]) -> Entry:
-    values = dict(zip(ENTRY_NAMES, row, strict=True))
-    return Entry(**values | {"fields": json.loads(values["fields"])})
+def _entry(row: sqlite3.Row) -> Entry:
+    """Columns that an older registry lacks take their defaults."""
+    try:
+        values = {name: value for name, value in dict(row).items() if name in ENTRY_NAMES}
+        values |= {name: dict(json.loads(values[name])) for name in MAPPING_NAMES if name in values}
+        return Entry(**values)
+    except (TypeError, ValueError):
+        raise sqlite3.DataError(f"row {row['rowid']} is not an entry") from None
+
+
+def _rows_of(database: sqlite3.Connection, tag_id: str) -> dict[int, Entry]:
+    rows = database.execute("SELECT rowid, * FROM tags WHERE id = ? ORDER BY rowid", (tag_id,))
+    return {row["rowid"]: _entry(row) for row in rows}
+
+
+def _insert(database: sqlite3.Connection, entry: Entry) -> None:
+    database.execute(f"INSERT INTO tags ({_COLUMNS}) VALUES ({_PLACES})", _values(entry))
+
+
+def _update(database: sqlite3.Connection, row: int, entry: Entry) -> None:
+    database.execute(f"UPDATE tags SET ({_COLUMNS}) = ({_PLACES}) WHERE rowid = ?", [*_values(entry), row])
 
 
 @contextmanager
-def _connect(mode: str) -> Iterator[sqlite3.Connection]:
+def _writing() -> Iterator[sqlite3.Connection]:
+    """One transaction on this home's registry, which is made or migrated within it."""
+    path = registry_path()
+    try:
+        home().mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unusable(path, error.strerror) from None
+    with _connect(path, "rwc") as database:
+        database.execute("BEGIN IMMEDIATE")
+        for version in range(_version(database, path), REGISTRY_VERSION):
+            for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version + 1}"):
+                database.execute(statement)
+        yield database
+        database.execute("COMMIT")
+
+
+@contextmanager
+def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     # SQLite would take the server of a Windows share for a host name, and refuse it.
-    uri = re.sub("^file://(?!/)", "file:////", registry_path().absolute().as_uri())
+    uri = re.sub("^file://(?!/)", "file:////", path.absolute().as_uri())
     try:
         with closing(
             sqlite3.connect(f"{uri}?mode={mode}", LOCK_WAIT_S, isolation_level=None, uri=True)
-        ) as db:
-            yield db
-    except (sqlite3.Error, json.JSONDecodeError) as error:
-        raise _unusable(error) from None
+        ) as database:
+            database.row_factory = sqlite3.Row
+            yield database
+    except sqlite3.Error as error:
+        raise _unusable(path, error) from None
 
 
-def _unusable(reason: object) -> InputError:
+def _unusable(path: Path, reason: object) -> InputError:
     return InputError(
-        f"cannot use the registry {registry_path()} ({reason}): "
+        f"cannot use the registry {path} ({reason}): "
         "check its permissions and the free space, or restore it from a copy"
     )
 
 
-def _version(database: sqlite3.Connection) -> int:
+def _version(database: sqlite3.Connection, path: Path) -> int:
     """0 for a registry that has no tables yet."""
     (version,) = database.execute("PRAGMA user_version").fetchone()
     if version > REGISTRY_VERSION:
-        raise InputError(f"the registry {registry_path()} has version {version}: update Fragmark to use it")
+        raise InputError(f"the registry {path} has version {version}: update Fragmark to use it")
     return version
 
 
@@ -142,7 +179,7 @@ def as_text(value: object) -> str:
     return str(value).encode("utf-8", "backslashreplace").decode()
 
 
-def _storable(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        value = json.dumps(dict(value), ensure_ascii=False)
-    return as_text(value) if isinstance(value, str) else value
+def _values(entry: Entry) -> list[Any]:
+    values = entry.to_dict()
+    values |= {name: json.dumps(dict(values[name]), ensure_ascii=False) for name in MAPPING_NAMES}
+    return [as_text(value) if isinstance(value, str) else value for value in values.values()]

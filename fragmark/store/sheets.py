@@ -2,13 +2,15 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from fragmark.store.atomic import atomic_write
-from fragmark.store.registry import ENTRY_NAMES, Entry, as_text
+from fragmark.store.entry import ENTRY_NAMES, Entry
+from fragmark.store.registry import as_text
 
 READ_ENCODING = "utf-8-sig"  # we write no byte-order mark, but a spreadsheet may have added one
 FIELD_PREFIX = "field:"
@@ -21,6 +23,7 @@ def entry_row(entry: Entry) -> Row:
     """An entry with a column for each of the user's fields."""
     facts: dict[str, Any] = entry.to_dict()
     facts.update({FIELD_PREFIX + name: value for name, value in facts.pop("fields").items()})
+    facts |= {name: json.dumps(facts[name]) if facts[name] else None for name in ("strengths", "updated")}
     return {name: "" if value is None else str(value) for name, value in facts.items()}
 
 

@@ -1,17 +1,21 @@
 """What release 1.0 stored must keep working. Add to these files; never change them."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import fragmark
 import sample_models
+from fragmark.store import registry
+
+GOLDEN = Path(__file__).parent / "golden"
 
 
 @pytest.fixture
 def old_home(home):
-    shutil.copytree(Path(__file__).parent / "golden" / "home", home, dirs_exist_ok=True)
+    shutil.copytree(GOLDEN / "home", home, dirs_exist_ok=True)
 
 
 def test_an_old_registry_opens_and_takes_new_tags_with_the_old_key_and_settings(old_home, cli, tmp_path):
@@ -23,3 +27,13 @@ def test_an_old_registry_opens_and_takes_new_tags_with_the_old_key_and_settings(
     assert old["key_fingerprint"] == entries[new.id]["key_fingerprint"] == "0d62d1ea"
     assert (new.profile, entries[new.id]["fields"]) == ("mine", {"site": "north hall"})
     assert "walls=all" in entries[new.id]["options"]
+
+
+def test_an_old_registry_is_read_unchanged_and_migrated_whole_at_the_first_write(old_home):
+    path, old_bytes = registry.registry_path(), (GOLDEN / "home" / "registry.sqlite3").read_bytes()
+    (old,) = registry.search(path=path)
+    assert (list(registry.search()), path.read_bytes()) == ([old], old_bytes)
+    assert (old.strengths, old.left_out) == ({}, None)
+    new = replace(old, id="0" * 16, strengths={"chip": 0.1}, left_out=0.02)
+    registry.record([new])
+    assert list(registry.search()) == [old, new]

@@ -2,12 +2,14 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import pytest
 
+import fragmark
 from fragmark.api.batch.workers import run_all
 from fragmark.store import registry
+from profiles import load_profile
 
 ID = "00c0ffee12345678"
 ENTRY = registry.Entry(
@@ -73,7 +75,32 @@ def test_no_file_is_released_unless_its_id_is_recorded(cause, cli, part, part_te
         registry.registry_path().write_text("not a database, but long enough to be read as one" * 9)
     else:
         with closing(sqlite3.connect(registry.registry_path())) as database:
-            database.execute("PRAGMA user_version = 2")
+            database.execute(f"PRAGMA user_version = {registry.REGISTRY_VERSION + 1}")
     for result in (cli("tag", part), cli("lookup", ID)):
         assert (result.code, cause in result.err) == (3, True)
     assert part.read_bytes() == part_text
+
+
+def test_an_entry_records_the_strengths_used(cli, part, tmp_path):
+    (tmp_path / "mine.toml").write_text("version = 1\n[width]\nchip = 0.2")
+    result = fragmark.tag(part, profile=tmp_path / "mine.toml")
+    assert fragmark.lookup(result.id)[0].strengths == asdict(load_profile().width) | {"chip": 0.2}
+    assert "chip=0.2 " in cli("lookup", result.id).out
+
+
+def test_fields_can_be_set_later_on_one_print_of_an_id():
+    assert (registry.set_fields(ID, {"outcome": "done"}), registry.registry_path().exists()) == (0, False)
+    registry.record([replace(ENTRY, fields={"job": job}) for job in "12"])
+    assert registry.set_fields(ID, {"outcome": "done"}, matching={"job": "2"}) == 1
+    first, second = registry.search()
+    assert (first.fields, second.fields) == ({"job": "1"}, {"job": "2", "outcome": "done"})
+    assert (list(first.updated), list(second.updated)) == ([], ["outcome"])
+
+
+@pytest.mark.parametrize("schema", [None, "CREATE TABLE other (a)", "CREATE TABLE tags AS SELECT 1 AS id"])
+def test_what_is_handed_over_must_be_a_registry(schema, tmp_path):
+    if schema:
+        with closing(sqlite3.connect(tmp_path / "theirs")) as database:
+            database.execute(schema)
+    with pytest.raises(fragmark.InputError, match="theirs"):
+        list(registry.search(path=tmp_path / "theirs"))
