@@ -41,6 +41,7 @@ class Slicing:
     layer_mm: float = 0.2
     nozzle_mm: float = 0.4
     supports: bool = False
+    vase: bool = False
 
 
 SAMPLES = {
@@ -92,6 +93,9 @@ def _prusa_command(slicing: Slicing, model: str) -> list[str]:
     flags = ["--export-gcode", "--use-relative-e-distances"]
     if slicing.supports:
         flags.append("--support-material")
+    if slicing.vase:
+        flags.append("--spiral-vase")
+        options |= {"perimeters": 1, "top-solid-layers": 0, "fill-density": "0%"}
     return ["prusa-slicer", *flags, *(f"--{key}={value}" for key, value in options.items()), model]
 
 
@@ -105,6 +109,7 @@ def _cura_command(slicing: Slicing, model: str) -> list[str]:
         machine_nozzle_size=slicing.nozzle_mm,
         material_diameter=FILAMENT_MM,
         support_enable=slicing.supports,
+        magic_spiralize=slicing.vase,
         adhesion_type="skirt",
         machine_width=BED_MM,
         machine_depth=BED_MM,

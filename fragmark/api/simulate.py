@@ -19,12 +19,14 @@ from print_sim.effects import Effects, Fracture, Gantry, PrinterEffects, Scanner
 from print_sim.job import Job, load_job
 from print_sim.optical import Camera, Flatbed, Surface, scan_face
 from print_sim.optical.picture import FORMATS as IMAGE_FORMATS
+from print_sim.wall import Lamp, Phone, Wall, photograph_wall
 from slicer_plugin.gcode.containers import open_gcode
 
 EFFECTS: dict[str, tuple[type[Effects], ...]] = {
     "ct": (Gantry, PrinterEffects, Fracture, Scanner),
     "flatbed": (Gantry, PrinterEffects, Surface, Flatbed),
     "photo": (Gantry, PrinterEffects, Surface, Camera),
+    "wall": (Gantry, PrinterEffects, Wall, Lamp, Phone),
 }
 VOLUME_FORMATS = (".tif", ".tiff", ".npy")
 DEFAULT_GRAMS = 3.0
@@ -77,7 +79,8 @@ def simulate(
 ) -> Simulation:
     """Write the scan of one random piece of the print. The file holds no trace of where the piece lay.
 
-    kind : "ct", "flatbed" or "photo"; by default "flatbed" for a PNG or JPEG `output` and otherwise "ct"
+    kind : "ct"; "flatbed" or "photo" of a layer; or "wall", a photo of a wall. By default it is "flatbed"
+        for a PNG or JPEG `output`, and otherwise "ct".
     fragment_cm3, fragment_g : for CT, the volume that the piece encloses or its mass; 3 g by default
     fragment_cm2, layer : for an image, the shard's area and the layer shown; the whole underside by default
     effects : by name, such as {"voxel_mm": 0.2, "flow": 1.05}; `fragmark simulate --list-effects` has all
@@ -91,20 +94,25 @@ def simulate(
     report = progress or silent
     try:
         chosen = _choose(kind, effects or {})
-        gantry, printer, breakage, device = chosen
+        gantry, printer, *others = chosen
         values = {name: value for group in chosen for name, value in asdict(group).items()}
         report("Reading", 0.0)
         job = _load(source, plate, gantry)
         with atomic_write(target) as file:
             if kind != "ct":
                 report("Imaging", 0.0)
-                picture = scan_face(job, seed, fragment_cm2, printer, device, breakage, layer or 0)
+                if kind == "wall":
+                    picture = photograph_wall(job, seed, fragment_cm2, printer, *others)
+                else:
+                    surface, device = others
+                    picture = scan_face(job, seed, fragment_cm2, printer, device, surface, layer or 0)
                 picture.save(file, suffix)
                 shape, whole = picture.pixels.shape[:2], fragment_cm2 is None
                 return Simulation(
                     target, kind, seed, shape, whole, values, dpi=picture.dpi, fragment_cm2=picture.area_cm2
                 )
             grams = DEFAULT_GRAMS if fragment_cm3 is None and fragment_g is None else fragment_g
+            breakage, device = others
             scan = scan_piece(job, seed, fragment_cm3, grams, printer, breakage, device, report)
             report("Saving", 0.0)
             save_volume(file, scan, suffix)
@@ -131,6 +139,8 @@ def _check_call(
         raise UsageError(f"the name of a {kind} scan must end in one of {', '.join(formats)}")
     if kind == "ct" and (cm2 is not None or layer is not None):
         raise UsageError("--fragment-cm2 and --layer are for images: add --kind flatbed or --kind photo")
+    if kind == "wall" and layer is not None:
+        raise UsageError("a wall shows all its layers: leave out --layer, or use --kind photo")
     if kind != "ct" and (cm3 is not None or grams is not None):
         raise UsageError("an image shows an area: use --fragment-cm2, or --kind ct with a .tif output")
     if cm3 is not None and grams is not None:

@@ -17,7 +17,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "-o", "--output", type=Path, metavar="SCAN", help=".tif or .npy for CT; .png, .jpg or .tif for images"
     )
-    add("--kind", choices=EFFECTS, help="default: flatbed for .png and .jpg, otherwise ct")
+    add(
+        "--kind",
+        choices=EFFECTS,
+        help="photo shows a layer, and wall a wall (default: flatbed for .png and .jpg, otherwise ct)",
+    )
     add(
         "--seed", type=int, default=0, metavar="N", help="picks the piece, its pose and all noise (default 0)"
     )
@@ -30,15 +34,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="EFFECT=VALUE",
         help="change an effect, such as flow=1.05; may be repeated",
     )
+    add(
+        "--inside",
+        action="store_const",
+        const=True,
+        help="CT: keep the piece away from walls and skins; wall: show its inner face",
+    )
     add("--list-effects", action="store_true", help="show the effects of this kind of scan, and stop")
 
     add = parser.add_argument_group("CT").add_argument
     add("--fragment-cm3", type=float, metavar="V", help="the volume that the piece encloses, with its air")
     add("--fragment-g", type=float, metavar="M", help=f"or its mass (default {DEFAULT_GRAMS:g})")
-    add("--inside", action="store_const", const=True, help="keep the piece away from walls and skins")
     add("--voxel", type=float, dest="voxel_mm", metavar="MM", help="voxel size (default 0.08)")
 
-    add = parser.add_argument_group("flatbed and photo").add_argument
+    add = parser.add_argument_group("flatbed, photo and wall").add_argument
     add("--fragment-cm2", type=float, metavar="A", help="the shard's area (default: the whole face)")
     add(
         "--layer", type=int, metavar="N", help="0 for the underside (default), -1 for the top, or any between"

@@ -15,7 +15,7 @@ _MM_PER_INCH = 25.4
 _SCALE_SPREAD = 0.25
 _BORDER = (0.03, 0.2)
 """Of the frame on each side of the shard, as a share of the shard's size."""
-_MAX_PIXELS = 60e6
+MAX_PIXELS = 60e6
 _GAMMA = 2.2
 _BACKGROUND = (0.02, 0.8)
 _BACKGROUND_GRAIN = ((1.5, 0.1), (30.0, 0.2))
@@ -33,15 +33,20 @@ def capture(
     # A sensor's pixel sums the light that falls on it, so detail finer than that must not alias.
     lit = ndimage.gaussian_filter(brightness * cover, 0.4 / (pixels_per_mm * STEP_MM), truncate=3)
     face, covered = (ndimage.map_coordinates(values, [y, x], order=1) for values in (lit, cover))
-    mottling = sum(strength * blotches(face.shape, sigma, rng) for sigma, strength in _BACKGROUND_GRAIN)
-    scene = face + (1 - covered) * rng.uniform(*_BACKGROUND) * np.exp(mottling)
+    scene = face + (1 - covered) * ground(face.shape, rng)
     if isinstance(device, Camera):
-        scene = _defocused(
+        scene = defocused(
             scene, np.abs(depth - 1) * device.distance_mm * device.defocus_pixels_per_mm, covered
         )
         scene *= float(np.clip(0.3 / scene.mean(), *_EXPOSURE_GAIN))
     scene = ndimage.gaussian_filter(scene, device.blur_pixels, truncate=3)
-    return _developed(scene, device, rng)
+    return developed(scene, device.pixel_noise, device.jpeg_quality, rng)
+
+
+def ground(shape: tuple[int, ...], rng: np.random.Generator) -> Map:
+    """The brightness of a mottled table or lid."""
+    mottling = sum(strength * blotches(shape, sigma, rng) for sigma, strength in _BACKGROUND_GRAIN)
+    return rng.uniform(*_BACKGROUND) * np.exp(mottling)
 
 
 def _view(
@@ -80,9 +85,9 @@ def _rays(
     columns, rows = (
         np.arange(a, b, dtype=np.float32) for a, b in zip(low - border[0], high + border[1], strict=True)
     )
-    if columns.size * rows.size > _MAX_PIXELS:
+    if columns.size * rows.size > MAX_PIXELS:
         raise SimulationError(
-            f"the image would have over {_MAX_PIXELS / 1e6:.0f} million pixels: lower the resolution"
+            f"the image would have over {MAX_PIXELS / 1e6:.0f} million pixels: lower the resolution"
         )
     column, row = columns[None, :], rows[:, None]
     if isinstance(device, Camera):
@@ -94,20 +99,21 @@ def _rays(
     return across * depth, down * depth, depth
 
 
-def _defocused(scene: Map, sigma: Map, covered: Map) -> Map:
+def defocused(scene: Map, sigma: Map, covered: Map) -> Map:
     """Blends the sharp scene with a blurred one, so that the blur's variance is right at every pixel."""
     most = max(float(sigma[covered > 0].max()), 1e-3)
     share = np.minimum(sigma / most, 1) ** 2
     return scene + share * (ndimage.gaussian_filter(scene, most, truncate=3) - scene)
 
 
-def _developed(scene: Map, device: Flatbed | Camera, rng: np.random.Generator) -> NDArray[np.uint8]:
+def developed(scene: Map, noise: float, jpeg_quality: float, rng: np.random.Generator) -> NDArray[np.uint8]:
+    """(rows, columns, 3) sRGB from linear brightness."""
     tint = rng.uniform(0.8, 1.0, 3).astype(np.float32)
     grey = np.maximum(scene, 0) ** np.float32(1 / _GAMMA)
-    grey += device.pixel_noise * rng.standard_normal(scene.shape, np.float32)
+    grey += noise * rng.standard_normal(scene.shape, np.float32)
     pixels = (255 * np.clip(grey[..., None] * tint / tint.max(), 0, tint / tint.max()) + 0.5).astype(np.uint8)
-    if device.jpeg_quality >= 100:
+    if jpeg_quality >= 100:
         return pixels
     file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "JPEG", quality=round(device.jpeg_quality))
+    Image.fromarray(pixels).save(file, "JPEG", quality=round(jpeg_quality))
     return np.asarray(Image.open(file))

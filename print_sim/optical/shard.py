@@ -18,7 +18,7 @@ Map = NDArray[np.floating]
 STEP_MM = 0.04
 """Of a relief map: a little finer than 600 dpi, and a fifth of a groove's width."""
 
-_OUTLINE_STEP_MM = 0.4
+OUTLINE_STEP_MM = 0.4
 _MARGIN_MM = 2.0
 _CLOSED_GAP_MM = 1.2
 """Narrower gaps between beads count as part of the face."""
@@ -60,9 +60,9 @@ def break_shard(
     `breaking` decides the outline alone, so that other layers can be given the same one.
     """
     outline, corner_mm = _outline(beads, area_cm2, surface, breaking)
-    zoom = round(_OUTLINE_STEP_MM / STEP_MM)
+    zoom = round(OUTLINE_STEP_MM / STEP_MM)
     shape = (zoom * outline.shape[0], zoom * outline.shape[1])
-    cover = np.clip((_stretched(outline.astype(np.float32), shape) - 0.5) * zoom / 2 + 0.5, 0, 1)
+    cover = np.clip((stretched(outline.astype(np.float32), shape) - 0.5) * zoom / 2 + 0.5, 0, 1)
 
     # A bead is a slab with half-round sides.
     radius = float(np.median(beads.height)) / 2
@@ -72,9 +72,9 @@ def break_shard(
     squash = surface.squash + surface.uneven_squash * blotches(shape, _SQUASH_PATCH_MM / STEP_MM, rng)
     depth *= np.clip(1 - squash, 0, 1)
     depth += surface.bed_texture_mm * blotches(shape, surface.bed_grain_mm / STEP_MM, rng)
-    scuffed = _scratches(shape, surface, rng)
+    scuffed = scratches(shape, surface.scratches_per_cm2, rng)
     depth += _SCRATCH_DEPTH_MM * scuffed
-    return Shard(depth, cover, scuffed, float(outline.sum()) * _OUTLINE_STEP_MM**2 / 100)
+    return Shard(depth, cover, scuffed, float(outline.sum()) * OUTLINE_STEP_MM**2 / 100)
 
 
 def blotches(shape: tuple[int, ...], sigma: float, rng: np.random.Generator) -> Map:
@@ -82,10 +82,10 @@ def blotches(shape: tuple[int, ...], sigma: float, rng: np.random.Generator) -> 
     step = max(1.0, sigma / 1.5)
     white = rng.standard_normal([math.ceil(n / step) + 1 for n in shape], np.float32)
     coarse = ndimage.gaussian_filter(white, sigma / step, mode="wrap")
-    return _stretched(coarse * np.float32(max(1, 2 * math.sqrt(math.pi) * sigma / step)), shape)
+    return stretched(coarse * np.float32(max(1, 2 * math.sqrt(math.pi) * sigma / step)), shape)
 
 
-def _stretched(values: Map, shape: tuple[int, ...]) -> Map:
+def stretched(values: Map, shape: tuple[int, ...]) -> Map:
     return np.array(Image.fromarray(values).resize((shape[1], shape[0]), Image.Resampling.BICUBIC))
 
 
@@ -94,24 +94,24 @@ def _outline(
 ) -> tuple[NDArray[np.bool_], NDArray[np.floating]]:
     """The shard as a coarse mask, indexed [y, x], and the (x, y) of that mask's corner."""
     corner = beads.start.min(axis=0) - 2 * _MARGIN_MM
-    x, y = ((beads.start - corner) / _OUTLINE_STEP_MM).astype(int).T
-    margin = round(_MARGIN_MM / _OUTLINE_STEP_MM)
+    x, y = ((beads.start - corner) / OUTLINE_STEP_MM).astype(int).T
+    margin = round(_MARGIN_MM / OUTLINE_STEP_MM)
     face = np.zeros((y.max() + 2 * margin, x.max() + 2 * margin), dtype=bool)
     face[y, x] = True
-    face = ndimage.binary_closing(face, np.ones(2 * [round(_CLOSED_GAP_MM / _OUTLINE_STEP_MM)]))
+    face = ndimage.binary_closing(face, np.ones(2 * [round(_CLOSED_GAP_MM / OUTLINE_STEP_MM)]))
     if area_cm2 is not None:
-        wanted = round(100 * area_cm2 / _OUTLINE_STEP_MM**2)
+        wanted = round(100 * area_cm2 / OUTLINE_STEP_MM**2)
         if not 0 < wanted <= face.sum():
-            most = face.sum() * _OUTLINE_STEP_MM**2 / 100
+            most = face.sum() * OUTLINE_STEP_MM**2 / 100
             raise SimulationError(f"no shard of {area_cm2:g} cm² fits: this layer has {most:.1f} cm²")
-        face = _broken(face, wanted, surface, rng)
+        face = broken(face, wanted, surface.edge_roughness_mm, rng)
     rows, columns = (slice(max(0, at.min() - margin), at.max() + margin) for at in np.nonzero(face))
-    if max(face[rows, columns].shape) * _OUTLINE_STEP_MM > _MAX_SIDE_MM:
+    if max(face[rows, columns].shape) * OUTLINE_STEP_MM > _MAX_SIDE_MM:
         raise SimulationError(f"the face is over {_MAX_SIDE_MM} mm across: ask for a smaller shard")
-    return face[rows, columns], corner + _OUTLINE_STEP_MM * np.array([columns.start, rows.start])
+    return face[rows, columns], corner + OUTLINE_STEP_MM * np.array([columns.start, rows.start])
 
 
-def _broken(face: NDArray[np.bool_], wanted: int, surface: Surface, rng: np.random.Generator) -> NDArray:
+def broken(face: NDArray[np.bool_], wanted: int, roughness_mm: float, rng: np.random.Generator) -> NDArray:
     """A rough polygon about a random point of the face, grown until it holds `wanted` pixels of it."""
     points = np.argwhere(face)
     count = rng.integers(*_BREAKS, endpoint=True)
@@ -119,19 +119,16 @@ def _broken(face: NDArray[np.bool_], wanted: int, surface: Surface, rng: np.rand
     normals = np.array([np.cos(angles), np.sin(angles)]) / rng.uniform(*_BREAK_DISTANCE, count)
     places = (rng.random((_PLACES_TRIED, 2)) * face.shape).astype(int)
     size = ((points - places[face[*places.T].argmax()]) @ normals).max(axis=1)
-    size += (
-        surface.edge_roughness_mm
-        / _OUTLINE_STEP_MM
-        * blotches(face.shape, _EDGE_GRAIN_MM / _OUTLINE_STEP_MM, rng)[face]
-    )
+    size += roughness_mm / OUTLINE_STEP_MM * blotches(face.shape, _EDGE_GRAIN_MM / OUTLINE_STEP_MM, rng)[face]
     shard = np.zeros_like(face)
     shard[*points[np.argsort(size)[:wanted]].T] = True
     return shard
 
 
-def _scratches(shape: tuple[int, int], surface: Surface, rng: np.random.Generator) -> Map:
+def scratches(shape: tuple[int, int], per_cm2: float, rng: np.random.Generator) -> Map:
+    """1 in a scratch and 0 beside it, on a map of STEP_MM."""
     size_mm = STEP_MM * np.array(shape[::-1])
-    count = rng.poisson(surface.scratches_per_cm2 * size_mm.prod() / 100)
+    count = rng.poisson(per_cm2 * size_mm.prod() / 100)
     length, width = (rng.uniform(*span, count) for span in _SCRATCH_MM)
     start, angle = rng.random((count, 2)) * size_mm, rng.uniform(0, 2 * np.pi, count)
     end = start + length[:, None] * np.c_[np.cos(angle), np.sin(angle)]
