@@ -3,6 +3,9 @@
 It runs inside Cura, on Python 3.8 or later, with the standard library only, and hands the G-code to the
 installed `fragmark-hook`. Cura saves the file whatever a script does, so a failure is shown in Cura's
 window and written into the file's header.
+
+Cura copies a script's settings from any project that is opened. So each setting is a choice from a fixed
+list, and none names a program, a key or a path.
 """
 
 from __future__ import annotations
@@ -10,6 +13,7 @@ from __future__ import annotations
 import html
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -33,6 +37,17 @@ BUNDLE_VARIABLES = ("PYTHON", "LD_", "DYLD_", "QT_", "QML", "_MEI", "_PYI", "OPE
 """Cura's launchers point these at Cura's own libraries, which would break another Python."""
 
 DEFAULT = "default"
+PROFILES = (
+    "bambu",
+    "dense",
+    "klipper",
+    "marlin",
+    "marlin-8bit",
+    "prusa-mini",
+    "prusa-mk4",
+    "reprapfirmware",
+    "ultimaker",
+)
 AS_SET = {DEFAULT: "As in Fragmark's settings"}
 SETTINGS: dict[str, dict[str, Any]] = {
     "carrier": {
@@ -53,21 +68,21 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "type": "bool",
         "default_value": False,
     },
-    "profile": {"label": "Profile", "description": "A profile's name or file. Empty chooses by the printer."},
-    "key_file": {"label": "Key file", "description": "The path of a key file. Empty uses your default key."},
-    "program": {
-        "label": "Program",
-        "description": "The path of fragmark-hook. Empty uses the installed one.",
+    "profile": {
+        "label": "Profile",
+        "description": "One of Fragmark's profiles. Name a file of your own in Fragmark's settings.",
+        "options": {**AS_SET, **{name: name for name in PROFILES}},
     },
 }
+DROPPED = {"key_file": "Key file", "program": "Program"}
+"""Settings of release 1.0, which a printer or a project may still hold."""
 
 
 class FragmarkTag(Script):
     def getSettingDataString(self) -> str:
-        settings = {}
-        for name, setting in SETTINGS.items():
-            kind, default = ("enum", DEFAULT) if "options" in setting else ("str", "")
-            settings[name] = {"type": kind, "default_value": default, **setting}
+        settings = {
+            name: {"type": "enum", "default_value": DEFAULT, **each} for name, each in SETTINGS.items()
+        }
         return json.dumps(
             {"name": "Fragmark", "key": "FragmarkTag", "metadata": {}, "version": 2, "settings": settings}
         )
@@ -80,27 +95,59 @@ class FragmarkTag(Script):
             return _untagged(data, str(error) or repr(error))
         if not facts["id"] and not facts["already_tagged"]:
             return _untagged(data, "; ".join(facts["warnings"]).replace("NOT TAGGED: ", ""))
-        kind = Message.MessageType.WARNING if facts["warnings"] else Message.MessageType.POSITIVE
-        _show("Tagged by Fragmark", facts["summary"], kind, MESSAGE_S)
+        text, ignored = facts["summary"], self._ignored()
+        if ignored:
+            text += (
+                f"\nWarning: ignored the stored {' and '.join(ignored)}, since a project can carry such "
+                "values: set your own in Fragmark's settings, then remove this script and add it again"
+            )
+        kind = Message.MessageType.WARNING if facts["warnings"] or ignored else Message.MessageType.POSITIVE
+        _show("Tagged by Fragmark", text, kind, MESSAGE_S)
         return tagged
 
+    def _choices(self) -> dict[str, str]:
+        """What is stored for each setting that has a list. It need not be on that list."""
+        names = (name for name, setting in SETTINGS.items() if "options" in setting)
+        return {name: str(self.getSettingValueByKey(name) or DEFAULT).strip().lower() for name in names}
+
+    def _ignored(self) -> list[str]:
+        """The labels of stored values that have no effect. An owner who set one must hear of it."""
+        stored = _stored_settings()
+        return [
+            *(
+                SETTINGS[name]["label"]
+                for name, value in self._choices().items()
+                if not _is_offered(name, value)
+            ),
+            *(label for name, label in DROPPED.items() if re.search(rf"(?m)^{name} *= *\S", stored)),
+        ]
+
     def _command(self) -> list[str]:
-        values = {name: self.getSettingValueByKey(name) for name in SETTINGS}
-        # Windows' "Copy as path" adds quotes.
-        texts = {name: value.strip().strip('"') for name, value in values.items() if isinstance(value, str)}
-        program = os.path.expanduser(texts.pop("program", ""))
-        command = [program] if program else INSTALLED_COMMAND or [shutil.which("fragmark-hook") or ""]
+        command = INSTALLED_COMMAND or [shutil.which("fragmark-hook") or ""]
         if not command[0]:
             raise RuntimeError("fragmark-hook was not found: run 'fragmark install cura' again")
         # Nothing can stop Cura from saving, so a small part always passes, and is marked.
-        options = ["--json", "--too-small=pass"]
-        if values["per_object"]:
+        options = ["--json", "--too-small=pass", *_job_options()]
+        if self.getSettingValueByKey("per_object"):
             options.append("--per-object")
-        options += _job_options()
-        for name, text in texts.items():
-            if text != (DEFAULT if "options" in SETTINGS[name] else ""):
-                options.append(f"--{name.replace('_', '-')}={text}")
+        for name, value in self._choices().items():
+            if value != DEFAULT and _is_offered(name, value):
+                options.append(f"--{name}={value}")
         return command + options
+
+
+def _is_offered(name: str, value: str) -> bool:
+    return value in SETTINGS[name]["options"]
+
+
+def _stored_settings() -> str:
+    """This script's settings as the printer's metadata holds them, one a line."""
+    try:
+        stack = Application.getInstance().getGlobalContainerStack()
+        scripts = str(stack.getMetaDataEntry("post_processing_scripts")).split("\n")
+    except AttributeError:
+        return ""
+    return "".join(each for each in scripts if each.startswith("[FragmarkTag]")).replace(r"\\\n", "\n")
 
 
 def _job_options() -> list[str]:
@@ -144,8 +191,7 @@ def _run_outside_bundle(command: list[str]) -> subprocess.CompletedProcess[bytes
         )
     except OSError as error:
         raise RuntimeError(
-            f"cannot start {command[0]} ({error.strerror}): run 'fragmark install cura' again, "
-            "or correct Program in the script's settings"
+            f"cannot start {command[0]} ({error.strerror}): run 'fragmark install cura' again"
         ) from None
     finally:
         _set_dll_folder(getattr(sys, "_MEIPASS", None))

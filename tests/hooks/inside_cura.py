@@ -35,12 +35,12 @@ with (
     VersionUpgradeManager(application)
     plugin = PostProcessingPlugin()
     plugin.loadScripts(scripts_folder)
+    plugin._global_container_stack = application.getGlobalContainerStack()
     for chunks, settings in job:
-        script = plugin._loaded_scripts["FragmarkTag"]()
-        script.initialize()
-        for name, value in settings.items():
-            script._instance.setProperty(name, "value", value)
-        plugin._script_list = [script]
+        # As a project leaves them in the printer's metadata
+        lines = ["[FragmarkTag]", *(f"{name} = {value}" for name, value in settings.items()), ""]
+        application.getGlobalContainerStack().getMetaDataEntry.return_value = r"\\\n".join(lines)
+        plugin._restoreScriptInforFromMetadata()
         scene.gcode_dict = {0: chunks}
         plugin.execute(output_device=None)
         (message,) = application.showMessageSignal.emit.call_args.args

@@ -68,7 +68,12 @@ def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
     # As Cura's AppImage does, point PYTHONPATH at libraries that break any other Python that takes them up.
     (tmp_path / "bundle").mkdir()
     (tmp_path / "bundle" / "tomllib.py").write_text("raise ImportError('this library is only for Cura')")
-    settings = [{}, {"walls": "all"}, {"profile": "<b>none"}, {"program": str(tmp_path / "gone")}]
+    (tmp_path / "program").write_text("#!/bin/sh\ntouch ran\n")
+    (tmp_path / "program").chmod(0o755)
+    (tmp_path / "theirs").write_text("version = 1")
+    cli("keygen", "-o", tmp_path / "their.key")
+    project = {"program": "./program", "key_file": "their.key", "profile": "theirs"}
+    settings = [{}, {"walls": "all", "profile": "klipper"}, project]
     job = [*((chunks, each) for each in settings), (chunks[:3] + chunks[-1:], {})]
     done = subprocess.run(
         [
@@ -84,19 +89,22 @@ def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
         env={"HOME": str(tmp_path), "PYTHONPATH": str(tmp_path / "bundle"), "QT_QPA_PLATFORM": "offscreen"},
     )
     assert done.returncode == 0, done.stderr
-    saves = json.loads(done.stdout)
+    saves, entries = json.loads(done.stdout), list(registry.search())
+    assert not (tmp_path / "ran").exists()
+    assert [(each.key, each.profile) for each in entries[1:]] == [("public", "klipper"), ("public", "marlin")]
+    assert ["ignored" in save["text"] for save in saves] == [False, False, True, False]
+    assert "Profile and Key file and Program" in saves[2]["text"]
 
-    for save, entry, walls in zip(saves[:2], registry.search(), ("inner", "all"), strict=True):
+    for save, entry, walls in zip(saves[:3], entries, ("inner", "all", "inner"), strict=True):
         (tmp_path / "saved.gcode").write_text("".join(save["chunks"]))
         assert cli("verify", tmp_path / "saved.gcode", "--json").facts["id"] == entry.id
         assert entry.id in save["text"]
         assert (entry.printer, entry.output) == ("Ender in the attic", "CE3_cube")
         assert f"walls={walls}" in entry.options
         assert [chunk[:9] for chunk in save["chunks"][2:-1]] == [chunk[:9] for chunk in chunks[2:-1]]
-    causes = ("&lt;b&gt;none", "cannot start", "too small")
-    for save, (given, _), cause in zip(saves[2:], job[2:], causes, strict=True):
-        assert (save["title"], cause in save["text"]) == ("This file is NOT tagged", True)
-        assert re.fullmatch(
-            r";NOT TAGGED by Fragmark: .*\n;POSTPROCESSED\n", save["chunks"][0].removeprefix(chunks[0])
-        )
-        assert save["chunks"][1:] == given[1:]
+    untagged = saves[3]
+    assert (untagged["title"], "too small" in untagged["text"]) == ("This file is NOT tagged", True)
+    assert re.fullmatch(
+        r";NOT TAGGED by Fragmark: .*\n;POSTPROCESSED\n", untagged["chunks"][0].removeprefix(chunks[0])
+    )
+    assert untagged["chunks"][1:] == job[3][0][1:]
