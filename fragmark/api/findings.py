@@ -8,6 +8,7 @@ from typing import Any
 from codec.errors import EXPECTED, DecodeError, FragmarkError, explain
 from fragmark.api.read import Finding, read
 from fragmark.store.atomic import atomic_write
+from fragmark.store.kinds import Kind
 from fragmark.version import __version__
 from scan_reader.reading import Verdict
 from scan_reader.report import wording
@@ -64,7 +65,7 @@ class Findings:
         views = [
             [piece.view for piece in each.pieces] if isinstance(each, Finding) else [] for each in self.scans
         ]
-        with atomic_write(path) as file:
+        with atomic_write(path, Kind.REPORT) as file:
             file.write(render(self.to_dict(path), views))
 
 

@@ -10,6 +10,8 @@ from fragmark.api.arguments import AnyPath, as_name, as_path, public
 from fragmark.planning.model import Slicing
 from fragmark.planning.outlook import make_outlook
 from fragmark.store.atomic import atomic_write
+from fragmark.store.guard import check_output
+from fragmark.store.kinds import Kind
 from fragmark.store.settings import load_settings, setting_problem
 from profiles import DEFAULT_PROFILE, load_profile
 
@@ -68,6 +70,8 @@ def plan(
     source, picture = as_path(part, "part"), None if output is None else as_path(output, "output")
     if picture and picture.suffix[1:].lower() not in PICTURE_KINDS:
         raise UsageError(f"the picture's name must end in .{', .'.join(PICTURE_KINDS)}")
+    if picture:
+        check_output(picture, Kind.DRAWING)
     if walls is not None and (problem := setting_problem("walls", walls)):
         raise UsageError(problem)
     settings = load_settings()
@@ -79,7 +83,7 @@ def plan(
     if picture:
         from fragmark.planning.picture import draw_plan  # needs matplotlib
 
-        with atomic_write(picture) as file:
+        with atomic_write(picture, Kind.DRAWING) as file:
             draw_plan(outlook, source.name, file, picture.suffix[1:].lower())
     return Plan(
         **outlook.facts(),

@@ -14,6 +14,7 @@ from codec.errors import InputError, UsageError
 from codec.progress import Progress, silent
 from fragmark.api.arguments import AnyPath, as_path, public
 from fragmark.store.atomic import atomic_write
+from fragmark.store.kinds import Kind
 from print_sim.ct import CtScan, scan_piece
 from print_sim.effects import Effects, Fracture, Gantry, PrinterEffects, Scanner, SimulationError
 from print_sim.job import Job, load_job
@@ -89,8 +90,6 @@ def simulate(
     suffix = target.suffix.lower()
     kind = kind or ("flatbed" if suffix in IMAGE_FORMATS and suffix not in VOLUME_FORMATS else "ct")
     _check_call(kind, suffix, fragment_cm3, fragment_g, fragment_cm2, layer, seed)
-    if target.exists() and source.exists() and target.samefile(source):
-        raise UsageError("the scan would overwrite the G-code: choose another output")
     report = progress or silent
     try:
         chosen = _choose(kind, effects or {})
@@ -98,7 +97,7 @@ def simulate(
         values = {name: value for group in chosen for name, value in asdict(group).items()}
         report("Reading", 0.0)
         job = _load(source, plate, gantry)
-        with atomic_write(target) as file:
+        with atomic_write(target, Kind.SCAN, inputs=[source]) as file:
             if kind != "ct":
                 report("Imaging", 0.0)
                 if kind == "wall":

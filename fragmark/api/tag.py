@@ -18,6 +18,7 @@ from fragmark.api.recipe import Recipe, make_recipe
 from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
 from fragmark.store.hashing import stream_sha256
+from fragmark.store.kinds import Kind
 from fragmark.version import __version__
 from slicer_plugin.gcode.containers import Container, Plate, open_plates
 from slicer_plugin.gcode.containers.limits import chunks
@@ -123,7 +124,8 @@ def tag_file(
         tagger = _PlateTagger(container, recipe, known_as or os.fspath(source), progress)
         if not (known_as or output is None):
             container.fit_to_name(target.name)
-        with atomic_write(target) as out:
+        in_place = target.exists() and target.samefile(source)
+        with atomic_write(target, None if in_place else Kind.GCODE) as out:
             container.rewrite(tagger.tag_plate, out)
             common = {
                 "source": known_as or os.path.abspath(source),

@@ -15,6 +15,7 @@ from fragmark.coupon.banding import write_bands
 from fragmark.coupon.block import Machine, block_gcode
 from fragmark.coupon.measuring import CLEAR_BITS, best_band, measure_coupon
 from fragmark.store.atomic import atomic_write
+from fragmark.store.kinds import Kind
 from fragmark.store.settings import load_settings
 from print_sim.ct import PLASTIC_G_PER_MM3
 from profiles import DEFAULT_PROFILE, Profile, load_profile
@@ -85,7 +86,7 @@ def _write_model(output: Path) -> Outcome:
     import trimesh
 
     block = trimesh.creation.box(bounds=[(0, 0, 0), (design.SIDE_MM, design.SIDE_MM, design.HEIGHT_MM)])
-    with atomic_write(output) as file:
+    with atomic_write(output, Kind.BLOCK) as file:
         file.write(trimesh.exchange.stl.export_stl(block))
     text = f"Wrote {output}, a plain block of {SIZE}.\nWith Fragmark switched off in the slicer, {SLICE_IT}"
     return Outcome({"output": str(output)}, text)
@@ -101,7 +102,7 @@ def _write_own(output: Path, profile: Profile, given: dict[str, Any]) -> Outcome
         raise UsageError("this coupon is plain G-code: name it .gcode")
     given.setdefault("level", profile.name in LEVELLED)
     machine = Machine(**given)
-    with atomic_write(output) as file:
+    with atomic_write(output, Kind.GCODE) as file:
         totals = write_bands(io.BytesIO(block_gcode(machine)), file, profile)
     x, y = machine.centre_mm
     probing = " and probes with G29" if machine.level else ""
@@ -115,10 +116,8 @@ def _write_own(output: Path, profile: Profile, given: dict[str, Any]) -> Outcome
 
 
 def _band_sliced(sliced: Path, output: Path, profile: Profile) -> Outcome:
-    if output.exists() and sliced.exists() and output.samefile(sliced):
-        raise UsageError("the coupon would replace the sliced file: choose another output")
     totals: list[Totals] = []
-    with open_plates(sliced) as job, atomic_write(output) as file:
+    with open_plates(sliced) as job, atomic_write(output, Kind.GCODE, inputs=[sliced]) as file:
         job.fit_to_name(output.name)
         try:
             job.rewrite(lambda plate, sink: totals.append(write_bands(plate.stream, sink, profile)), file)

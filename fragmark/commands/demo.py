@@ -10,6 +10,8 @@ import sample_models
 from codec.errors import DecodeError
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.store.atomic import atomic_write
+from fragmark.store.guard import check_output
+from fragmark.store.kinds import Kind
 
 SAMPLE = "block"
 PIECE_CM3 = 3.0
@@ -40,7 +42,9 @@ def run(args: argparse.Namespace) -> Outcome:
     args.output.mkdir(parents=True, exist_ok=True)
     gcode, scan, picture = (args.output / name for name in ("tagged.gcode", "piece.tif", "piece.png"))
     written = secrets.token_hex(8)
-    with atomic_write(gcode) as file:
+    for path in (scan, picture):
+        check_output(path, Kind.SCAN)
+    with atomic_write(gcode, Kind.GCODE) as file:
         file.write(sample_models.gcode(SAMPLE))
     with progress_bar() as progress:
         tagged = fragmark.tag(gcode, tag_id=written, progress=progress, **TAGGING)
@@ -54,7 +58,8 @@ def run(args: argparse.Namespace) -> Outcome:
         )
         finding = fragmark.read(scan, key_files=["public"], progress=progress)
         progress("drawing", 0.0)
-        save_piece_picture(finding.pieces[0].view, picture, f"Simulated piece: {finding.summary}")
+        with atomic_write(picture, Kind.SCAN) as file:
+            save_piece_picture(finding.pieces[0].view, file, f"Simulated piece: {finding.summary}")
     lines = (
         f"1. Tagged a 30 mm block with ID {written}, in {tagged.carrying_share:.0%} of its plastic: {gcode}",
         f"2. Printed it, broke off {piece.fragment_g:.1f} g and CT-scanned that, all in simulation: {scan}",

@@ -11,10 +11,11 @@ from codec.errors import UsageError
 from fragmark.api.findings import read_all
 from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
+from fragmark.store.guard import check_output
+from fragmark.store.kinds import Kind
 from scan_reader.report import rows
 
 LABEL_WIDTH = 16
-DOCTYPE = b"<!doctype html"
 
 
 def _shape(text: str) -> tuple[int, ...]:
@@ -54,13 +55,7 @@ def _check_report_path(report: Path, scans: list[Path]) -> None:
     """Before the work starts. Only an earlier report may be replaced, so no evidence or key can be."""
     if report.is_dir() or not report.absolute().parent.is_dir():
         raise UsageError(f"--report {report} cannot be written: name a file in a folder that exists")
-    if report.is_file():
-        with report.open("rb") as file:
-            start = file.read(len(DOCTYPE)).lower()
-        if start not in (b"", DOCTYPE) or any(scan.exists() and scan.samefile(report) for scan in scans):
-            raise UsageError(
-                f"--report {report} would overwrite a file that is not a report: choose another name"
-            )
+    check_output(report, Kind.REPORT, scans)
 
 
 def _lines(finding: dict[str, Any]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from codec.errors import InputError, UsageError
 from codec.interface import Symbols
 from codec.tile import UNKNOWN
 from fragmark.store.atomic import atomic_write
+from fragmark.store.kinds import Kind
 
 DIGITS = string.digits + string.ascii_lowercase
 
@@ -57,5 +58,5 @@ def load_cells(path: Path) -> Symbols:
 
 
 def save_cells(path: Path, cells: Symbols) -> None:
-    with atomic_write(path) as file:
+    with atomic_write(path, Kind.CELLS) as file:
         np.save(file, cells)

@@ -4,10 +4,13 @@ import errno
 import os
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from fragmark.store.guard import check_output
+from fragmark.store.kinds import Kind
 
 DRAFT_SUFFIX = ".fragmark-part"
 """Ends the name of the hidden draft, which only a kill or a power cut leaves behind."""
@@ -17,13 +20,21 @@ RENAME_WAITS_S = (0.05, 0.2, 0.5, 1.0)  # Windows virus scanners and indexers ho
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], *, private: bool = False) -> Iterator[BinaryIO]:
+def atomic_write(
+    path: str | os.PathLike[str],
+    kind: Kind | None = None,
+    *,
+    inputs: Iterable[Path] = (),
+    private: bool = False,
+) -> Iterator[BinaryIO]:
     """A seekable, readable draft that becomes `path` when the block ends without an error.
 
+    `kind` and `inputs` are for `check_output`: name the kind of every file that is not changed in place.
     A symbolic link is followed, and an existing file keeps its permissions and owner. With `private`,
     only the owner can read the file, from its first byte on. A device or pipe is written to, not replaced.
     """
     name = os.fspath(path)
+    check_output(name, kind, inputs)
     try:
         old = os.stat(name)
     except FileNotFoundError:

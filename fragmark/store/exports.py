@@ -4,16 +4,14 @@ import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from codec.errors import UsageError
-from fragmark.store import registry, sheets
+from fragmark.store import sheets
 from fragmark.store.atomic import atomic_write
+from fragmark.store.kinds import Kind
 from fragmark.store.registry import Entry
 
 
 def export_entries(chosen: Callable[[], Iterator[Entry]], path: Path) -> int:
     """Streams the entries, since a farm's registry may be larger than memory. Gives their number."""
-    if path.resolve() == registry.registry_path().resolve():
-        raise UsageError("that is the registry itself: export to another file")
     count = 0
 
     def counted() -> Iterator[Entry]:
@@ -23,12 +21,12 @@ def export_entries(chosen: Callable[[], Iterator[Entry]], path: Path) -> int:
             yield entry
 
     if path.suffix.lower() == ".json":
-        with atomic_write(path) as file:
+        with atomic_write(path, Kind.EXPORT) as file:
             file.write(b"[")
             for entry in counted():
                 file.write((b",\n" if count > 1 else b"\n") + json.dumps(entry.to_dict()).encode())
             file.write(b"\n]\n")
     else:
         columns = sheets.columns_of(map(sheets.entry_row, chosen()), sheets.ENTRY_COLUMNS)
-        sheets.write_csv(path, map(sheets.entry_row, counted()), columns)
+        sheets.write_csv(path, Kind.EXPORT, map(sheets.entry_row, counted()), columns)
     return count

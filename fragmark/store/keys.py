@@ -13,6 +13,7 @@ from codec.errors import InputError, UsageError
 from codec.text import read_text
 from fragmark.store.atomic import atomic_write
 from fragmark.store.home import home
+from fragmark.store.kinds import Kind, key_content
 from fragmark.store.settings import load_settings
 
 KEY_VERSION = 1
@@ -62,7 +63,7 @@ def create_key(path: Path) -> Key:
         )
     key = Key(path.stem, os.urandom(SECRET_BYTES))
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with atomic_write(path, private=True) as file:
+    with atomic_write(path, Kind.KEY, private=True) as file:
         file.write(
             f"# Fragmark private key, fingerprint {key.fingerprint}. Keep it secret, and keep a copy.\n"
             f"fragmark-key-{KEY_VERSION}:{key.secret.hex()}\n".encode()
@@ -87,7 +88,7 @@ def load_key(key_file: KeyFile) -> Key:
 
 def _parse(text: str, path: Path) -> bytes:
     """Forgives case, quotes, spaces and wrapped lines. No message may show the file's content."""
-    content = re.sub(r"#.*|[\s\"'“”‘’]", "", text).lower()
+    content = key_content(text)
     versioned = re.match(r"fragmark-key-(\d{1,9}):", content)
     if versioned and int(versioned[1]) != KEY_VERSION:
         raise InputError(f"{path} is a key of version {versioned[1]}: update Fragmark to use it")

@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from codec.errors import InputError
 from fragmark.store import sheets
+from fragmark.store.kinds import Kind
 from fragmark.store.sheets import Row
 
 MANIFEST_NAME = "manifest.csv"
@@ -95,7 +96,7 @@ class Manifest:
         ]
         rows += [self.failures[source] for source in sorted(self.failures)]
         self.columns = sheets.columns_of([*rows, dict.fromkeys(more_columns, "")], COLUMNS)
-        sheets.write_csv(self.path, rows, self.columns)
+        sheets.write_csv(self.path, Kind.MANIFEST, rows, self.columns)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any
 
 from fragmark.store.atomic import atomic_write
 from fragmark.store.entry import ENTRY_NAMES, Entry
+from fragmark.store.kinds import Kind
 from fragmark.store.registry import as_text
 
 READ_ENCODING = "utf-8-sig"  # we write no byte-order mark, but a spreadsheet may have added one
@@ -39,8 +40,8 @@ def csv_line(row: Mapping[str, str], columns: Sequence[str]) -> bytes:
     return as_text(line.getvalue()).encode()
 
 
-def write_csv(path: Path, rows: Iterable[Row], columns: Sequence[str]) -> None:
-    with atomic_write(path) as file:
+def write_csv(path: Path, kind: Kind, rows: Iterable[Row], columns: Sequence[str]) -> None:
+    with atomic_write(path, kind) as file:
         file.write(csv_line(dict(zip(columns, columns, strict=True)), columns))
         file.writelines(csv_line(row, columns) for row in rows)
 

@@ -2,8 +2,8 @@
 
 import io
 import math
-import os
 from collections.abc import Sequence
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -150,7 +150,7 @@ def _rendering(view: View) -> NDArray[np.floating]:
     return np.where((depth > 0)[..., None], tints * shade[..., None], 1.0).clip(0, 1)
 
 
-def save_piece_picture(view: View, path: str | os.PathLike[str], title: str = "") -> None:
+def save_piece_picture(view: View, file: BinaryIO, title: str = "") -> None:
     """A PNG of the piece, painted with its cells, beside a cut through it."""
     painted = view.body is not None and view.votes is not None and view.body.values.max() > SURFACE
     figure = Figure((WIDTH_INCHES, WIDTH_INCHES * 0.6), layout="constrained")
@@ -163,5 +163,4 @@ def save_piece_picture(view: View, path: str | os.PathLike[str], title: str = ""
     if view.votes is not None:
         _cell_legend(figure)
     figure.suptitle(title, fontsize=11, parse_math=False)
-    with open(path, "wb") as file:
-        file.write(_png(figure))
+    file.write(_png(figure))

@@ -183,7 +183,8 @@ def test_a_report_never_replaces_evidence_or_a_key(scan, owner_key, cli):
 
 
 def test_the_piece_is_drawn_with_its_cells(finding, tmp_path):
-    save_piece_picture(finding.pieces[0].view, tmp_path / "piece.png", "$ID")
+    with open(tmp_path / "piece.png", "wb") as file:
+        save_piece_picture(finding.pieces[0].view, file, "$ID")
     red, _, blue = np.asarray(Image.open(tmp_path / "piece.png").convert("RGB"), dtype=int).transpose(2, 0, 1)
     assert (red - blue > 60).mean() > 0.02 and (blue - red > 60).mean() > 0.02
 
