@@ -43,7 +43,7 @@ class Gantry(Effects):
 @dataclass(frozen=True)
 class PrinterEffects(Effects):
     melt_lag_s: float = effect(0.02, 0, 2, "time constant of the flow out of the nozzle")
-    flow: float = effect(0.97, 0.5, 1.5, "plastic laid ÷ plastic asked for")
+    flow: float = effect(1.0, 0.5, 1.5, "plastic laid ÷ plastic asked for")
     flow_noise: float = effect(0.04, 0, 0.3, "standard deviation of the flow along a bead")
     flow_noise_length_mm: float = effect(2.0, 0.01, 1000, "distance over which that noise stays alike")
     layer_flow_noise: float = effect(0.02, 0, 0.3, "standard deviation of the flow between layers")

@@ -6,16 +6,24 @@ from typing import Any
 from codec.errors import InputError
 
 PROFILE_VERSION = 1
+MAX_CHIP = 0.25
+MAX_ROOM = 0.05
 
 
 @dataclass(frozen=True)
 class Width:
-    """Extrusion is scaled by 1 + (chip × ±1 + tone) × s, and in solid regions also by `solid_flow`."""
+    """Extrusion is scaled by 1 + (chip × ±1 + tone) × s, and in solid regions also by `solid_flow`.
+
+    room : the most of a part's plastic that may be left out of full layers
+    sparse_boost : a factor on the chip in sparse infill
+    """
 
     chip: float
     tone: float
     solid_flow: float
     min_piece_mm: float
+    room: float
+    sparse_boost: float
 
 
 @dataclass(frozen=True)
@@ -46,10 +54,12 @@ Rule = tuple[float, float] | tuple[str, ...] | list[str]
 
 RULES: dict[str, dict[str, Rule]] = {
     "width": {
-        "chip": (0.03, 0.25),
+        "chip": (0.03, MAX_CHIP),
         "tone": (0.0, 0.1),
         "solid_flow": (0.75, 1.0),
         "min_piece_mm": (0.1, 1.0),
+        "room": (0.0, MAX_ROOM),
+        "sparse_boost": (1.0, 2.0),
     },
     "orientation": {"faces": ["bottom", "top", "inner"]},
     "printer": {

@@ -13,9 +13,10 @@ from typing import BinaryIO
 import numpy as np
 
 from profiles import Printer
+from profiles.schema import MAX_ROOM
 from slicer_plugin.carriers.width.selection import SOLID, carrying
 from slicer_plugin.gcode.features import Feature, is_any
-from slicer_plugin.gcode.marker import MARKER
+from slicer_plugin.gcode.marker import MARKER, find_marker
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
 from slicer_plugin.gcode.reader import Block, read_blocks
@@ -55,6 +56,7 @@ class Audit:
     complete : False if the files parted ways, so that what follows that place was not compared
     walls, solid_flow : what the audit let change
     flow_rise : the largest rise in melt flow on any one move
+    left_out : the filament that was let be left out on purpose, as the marker or the solid flow says
     hatch : the worst figures of the regions that the orientation carrier re-hatched, if there are any
     """
 
@@ -67,6 +69,7 @@ class Audit:
     flow_rise: float
     time_change: float
     hatch: dict[str, float] | None = None
+    left_out: float = 0.0
 
 
 class _PartedError(Exception):
@@ -238,6 +241,13 @@ def _quoted(line: bytes) -> str:
     return ascii(line.strip()[:60].decode("latin-1"))
 
 
+def _stated_left_out(tagged: BinaryIO, solid_flow: float) -> float:
+    """What the marker says, unless that comes of a solid flow which was not asked for."""
+    marker = find_marker(tagged) or {}
+    amount = "" if "solid_flow" in marker and solid_flow == 1 else marker.get("left_out", "")
+    return float(amount) if re.fullmatch(r"0\.\d+", amount) else 0.0
+
+
 def audit(
     original: BinaryIO,
     tagged: BinaryIO,
@@ -245,8 +255,13 @@ def audit(
     walls: str = "inner",
     solid_flow: float = 1.0,
     progress: Callable[[float], None] | None = None,
+    room: float = MAX_ROOM,
 ) -> Audit:
-    """`walls` and `solid_flow` are what the owner asked for, so their effect is no fault."""
+    """`walls` and `solid_flow` are what the owner asked for, so their effect is no fault.
+
+    Nor is it if up to `room` of the filament is left out, provided that the marker states the amount.
+    """
+    stated = _stated_left_out(tagged, solid_flow)
     comparison, complete = _Comparison(tagged, walls, solid_flow, printer), True
     try:
         for block in survey(read_blocks(original, progress=progress), find_solid=solid_flow != 1):
@@ -260,8 +275,9 @@ def audit(
         complete = False
     before, after = comparison.before, comparison.after
     change = after.plastic_mm3 / before.plastic_mm3 - 1 if before.plastic_mm3 else 0.0
-    expected = -comparison.left_out_mm3 / before.plastic_mm3 if before.plastic_mm3 else 0.0
-    if complete and abs(change - expected) > MAX_FILAMENT_CHANGE:
+    lean = comparison.left_out_mm3 / before.plastic_mm3 if before.plastic_mm3 else 0.0
+    left_out = min(max(stated, lean), lean + room)
+    if complete and abs(change + left_out) > MAX_FILAMENT_CHANGE:
         comparison.problems["filament"] = f"filament changed by {change:+.2%}"
     time_change = after.time_s / before.time_s - 1 if before.time_s else 0.0
     return Audit(
@@ -273,4 +289,5 @@ def audit(
         change,
         comparison.flow_rise,
         time_change,
+        left_out=left_out,
     )

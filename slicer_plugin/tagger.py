@@ -1,4 +1,4 @@
-"""Tags a stream of G-code, in one pass for all but the thinnest parts."""
+"""Tags a stream of G-code, in one pass unless the filament needs correcting."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -9,11 +9,12 @@ from codec.carriers import CARRIER_CHOICES, Carrier
 from codec.catalog import id_code
 from codec.errors import InputError, UsageError
 from profiles import DEFAULT_PROFILE, Printer, Profile, Width, load_profile, printer_for
+from profiles.schema import MAX_ROOM
 from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.carriers.width.width_pass import WidthPass
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, Feature, is_any
-from slicer_plugin.gcode.marker import find_marker, insert_marker, marker_line
+from slicer_plugin.gcode.marker import MARKER, find_marker, insert_marker, marker_line
 from slicer_plugin.gcode.numbering import Renumberer
 from slicer_plugin.gcode.reader import Block, read_blocks
 from slicer_plugin.gcode.survey import survey
@@ -21,11 +22,18 @@ from slicer_plugin.request import TagRequest
 from slicer_plugin.totals import Totals
 
 _MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
+_SPARE = 2e-4  # of the plastic: a correction overshoots by this, to allow for rounding
+_MOST_PASSES = 4
+_LEAST_WIDENING = 0.5
 
 
 @dataclass(frozen=True)
 class TagStats:
-    """Shares and changes are fractions, `carrying_share` of the part's own plastic. `time_s` is as before."""
+    """Shares and changes are fractions, `carrying_share` of the part's own plastic. `time_s` is as before.
+
+    width : the strengths that were written, or None without the width carrier
+    left_out : the share of the filament that was left out on purpose
+    """
 
     profile: str
     printer: str
@@ -37,6 +45,7 @@ class TagStats:
     time_s: float
     warnings: tuple[str, ...]
     width: Width | None
+    left_out: float
 
 
 def printer_of(profile: Profile, dialect: Dialect) -> Printer:
@@ -50,12 +59,24 @@ class Output:
     def __init__(self, sink: BinaryIO, dialect: Dialect, settings: dict[str, object]) -> None:
         self._sink = sink
         self._marker: bytes | None = marker_line(settings, dialect.newline)
+        self._amount_at: int | None = None
         self._renumber = Renumberer(dialect) if dialect.numbered else None
 
     def write(self, text: bytes) -> None:
         if self._marker and (marked := insert_marker(text, self._marker)):
             text, self._marker = marked, None
-        self._sink.write(self._renumber(text) if self._renumber else text)
+        text = self._renumber(text) if self._renumber else text
+        if self._amount_at is None and not self._marker:
+            self._amount_at = self._sink.tell() + text.find(b"left_out=", text.find(MARKER))
+        self._sink.write(text)
+
+    def state_left_out(self, share: float) -> None:
+        """Fills in the marker's `left_out`, which is known only at the end."""
+        assert self._amount_at is not None
+        end = self._sink.tell()
+        self._sink.seek(self._amount_at)
+        self._sink.write(b"left_out=%.4f" % share)
+        self._sink.seek(end)
 
 
 @dataclass
@@ -108,7 +129,7 @@ def _stage(request: TagRequest, name: str) -> Callable[[float], None] | None:
 
 
 def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStats:
-    """Writes the tagged G-code of a seekable `source` to `sink`, which must be thrown away if this raises."""
+    """Writes the tagged G-code of `source` to `sink`, both seekable. Throw `sink` away if this raises."""
     if request.carrier not in CARRIER_CHOICES or request.walls not in WALLS:
         raise UsageError(
             f"the carrier must be one of {', '.join(CARRIER_CHOICES)}, and walls one of {', '.join(WALLS)}"
@@ -117,21 +138,35 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
         raise InputError("the file is tagged already: tag the slicer's own output")
     request = replace(request, tile_for=cache(request.tile_for))
     profile = request.profile or load_profile()
-    start = sink.tell() if sink.seekable() else None
-    stats, surplus = _tag_once(source, sink, request, profile)
-    if abs(surplus) > _MAX_SURPLUS and start is not None:
-        # In a plate of a few layers the tone finds no opposite half to cancel it, so it has to be weaker.
+    start, widening = sink.tell(), 1.0
+    for number in range(_MOST_PASSES):
         sink.seek(start)
         sink.truncate()
-        width = replace(profile.width, tone=profile.width.tone * _SURPLUS_AIMED_AT / abs(surplus))
-        stats, _ = _tag_once(source, sink, request, replace(profile, width=width))
+        stats, written = _tag_once(source, sink, request, profile, widening)
+        if not written or not (correction := _correction(written, stats, number == 0)):
+            break
+        profile, widening = replace(profile, width=correction[0]), correction[1]
     return stats
 
 
+def _correction(written: WidthPass, stats: TagStats, tone_is_whole: bool) -> tuple[Width, float] | None:
+    """The strengths and the widening for another pass, if this one changed the filament more than it may."""
+    width, widening = written.modulator.width, written.modulator.widening
+    surplus = written.surplus_mm3 / written.plastic_mm3
+    if abs(surplus) > _MAX_SURPLUS and tone_is_whole:
+        # In a plate of a few layers the tone finds no opposite half to cancel it, so it has to be weaker.
+        return replace(width, tone=width.tone * _SURPLUS_AIMED_AT / abs(surplus)), widening
+    if width.room and stats.filament_change > 0:
+        added = written.widening_mm3 / written.plastic_mm3
+        return width, widening * max(1 - (stats.filament_change + _SPARE) / added, _LEAST_WIDENING)
+    if width.room and width.solid_flow == 1 and (excess := -stats.filament_change - MAX_ROOM) > 0:
+        return replace(width, room=width.room * (1 - (excess + _SPARE) / stats.left_out)), widening
+    return None
+
+
 def _tag_once(
-    source: BinaryIO, sink: BinaryIO, request: TagRequest, profile: Profile
-) -> tuple[TagStats, float]:
-    """Also gives the share of plastic that the width carrier added without being asked to."""
+    source: BinaryIO, sink: BinaryIO, request: TagRequest, profile: Profile, widening: float
+) -> tuple[TagStats, WidthPass | None]:
     dialect = sniff(source)
     printer = printer_of(profile, dialect)
     name = printer.name if profile.name == DEFAULT_PROFILE else profile.name
@@ -139,15 +174,17 @@ def _tag_once(
     by_width, by_hatch = Carrier.WIDTH in request.carriers, Carrier.ORIENTATION in request.carriers
     if by_width and profile.width.solid_flow != 1:
         settings["solid_flow"] = profile.width.solid_flow
+    if leaves_out := by_width and bool(profile.width.room or profile.width.solid_flow != 1):
+        settings["left_out"] = f"{0:.4f}"
     output = Output(sink, dialect, settings)
 
-    width = WidthPass(request, profile, printer) if by_width else None
+    width = WidthPass(request, profile.width, printer, widening) if by_width else None
     before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
     first_stage = _stage(request, "hatching" if by_hatch else "tagging")
     blocks = _counted(read_blocks(source, dialect, first_stage), before)
     if by_hatch:
         blocks = _rehatched(blocks, request, profile, dialect, result)
-    for block in survey(blocks, find_solid=profile.width.solid_flow != 1) if width else blocks:
+    for block in width.surveyed(blocks) if width else blocks:
         text, tagged = width.run(block) if width else (block.text, block.moves)
         output.write(text)
         after.add(tagged, block.stated)
@@ -155,6 +192,9 @@ def _tag_once(
         part_mm3 += float(tagged.volume_mm3 @ of_part)
     if width:
         result.add([width.labels[n] for n in width.objects() if n >= 0], width.carrying_mm3, width.finish())
+    left_out = width.left_out_mm3 / before.plastic_mm3 if width else 0.0
+    if leaves_out:
+        output.state_left_out(left_out)
     stats = TagStats(
         profile=name,
         printer=dialect.printer,
@@ -166,5 +206,6 @@ def _tag_once(
         time_s=before.time_s,
         warnings=result.warnings,
         width=profile.width if by_width else None,
+        left_out=left_out,
     )
-    return stats, width.surplus_mm3 / before.plastic_mm3 if width else 0.0
+    return stats, width

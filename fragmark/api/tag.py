@@ -39,6 +39,7 @@ class TagResult:
     """What `tag` did. Shares and changes are fractions: 0.012 is 1.2 %.
 
     `id` is the first of `ids`, in lower-case hex. It is None only when `too_small="pass"` let a file through.
+    `left_out` is the part of `filament_change` that was left out on purpose, to make room in full layers.
     """
 
     id: str | None
@@ -53,6 +54,7 @@ class TagResult:
     time_change: float
     registered: bool
     warnings: tuple[str, ...]
+    left_out: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """The facts that `fragmark tag --json` prints."""
@@ -81,7 +83,7 @@ def tag(
     """Writes an ID into a G-code file: in place without `output`, and a new random ID without `tag_id`.
 
     carrier : "width", "orientation" or "both"
-    walls : "inner", or "all" to vary the outer wall too
+    walls : "inner"; or "all" to vary the outer wall too, or "faint" to do so at a third of the strength
     profile : a shipped profile's name or a TOML file; by default the file's header chooses one
     id_bits : 64 or 128, for a random ID
     per_object : give each labelled object its own ID
@@ -237,7 +239,7 @@ class _PlateTagger:
                 fragmark_version=__version__,
                 fields=self.recipe.settings.fields,
                 strengths=asdict(width) if (width := self.stats[placement.plate].width) else {},
-                left_out=None,
+                left_out=round(self.stats[placement.plate].left_out, 4),
                 profile_digest=self.recipe.profile_digest,
             )
             for placement in self.placements
@@ -263,5 +265,6 @@ class _PlateTagger:
             filament_change=mean("filament_change"),
             time_change=mean("time_change"),
             registered=bool(self.placements) and settings.register,
+            left_out=mean("left_out"),
             warnings=tuple(self.container.warnings),
         )

@@ -15,7 +15,7 @@ from codec.progress import Progress
 from fragmark.api.arguments import AnyPath, as_keys, as_name, as_path, public
 from fragmark.store.keys import Key, reading_keys
 from profiles import DEFAULT_PROFILE, Profile, load_profile
-from profiles.schema import RULES
+from profiles.schema import MAX_ROOM, RULES
 from slicer_plugin.audit import Audit, audit
 from slicer_plugin.carriers.evidence import Cells, CellVotes, Found, find_ids
 from slicer_plugin.carriers.orientation.recovery import observe_hatch
@@ -156,7 +156,7 @@ def _marked_solid_flow(marker: Mapping[str, str]) -> float:
         solid_flow = float(marker.get("solid_flow", 1))
     except ValueError:
         return 1.0
-    return solid_flow if float(RULES[Carrier.WIDTH]["solid_flow"][0]) <= solid_flow < 1 else 1.0
+    return solid_flow if float(RULES["width"]["solid_flow"][0]) <= solid_flow < 1 else 1.0
 
 
 def _audit(
@@ -167,10 +167,13 @@ def _audit(
     progress: Callable[[float], None] | None,
 ) -> Audit:
     marker = find_marker(tagged) or {}
-    walls = walls or ("all" if marker.get("walls") == "all" else "inner")
+    walls = walls or (marker["walls"] if marker.get("walls") in WALLS else "inner")
     solid_flow = profile.width.solid_flow if profile else _marked_solid_flow(marker)
     printer = printer_of(profile or load_profile(DEFAULT_PROFILE), sniff(original))
-    ordinary = partial(audit, printer=printer, walls=walls, solid_flow=solid_flow, progress=progress)
+    room = profile.width.room if profile else MAX_ROOM
+    ordinary = partial(
+        audit, room=room, printer=printer, walls=walls, solid_flow=solid_flow, progress=progress
+    )
     if marker.get("carrier") == "width":
         return ordinary(original, tagged)
     from slicer_plugin.carriers.orientation.audit import audit_hatched  # needs shapely and scipy

@@ -66,10 +66,12 @@ def _nothing_found(result: Verification) -> str:
 def _audit_lines(audit: Audit, which: str) -> list[str]:
     lines = [f"Audit{which}: {'FAILED' if audit.problems else 'passed'}"]
     claims = dict(CHECKS)
-    if audit.walls == "all":
-        claims["outer_walls"] = "outer walls carry the tag, as --walls all asks"
+    if audit.walls != "inner":
+        claims["outer_walls"] = f"outer walls carry the tag, as --walls {audit.walls} asks"
     if audit.solid_flow != 1:
         claims["filament"] += f" of what a solid flow of {audit.solid_flow:g} asks"
+    elif audit.left_out:
+        claims["filament"] += f", apart from the {100 * audit.left_out:.1f} % left out of full layers"
     if hatch := audit.hatch:
         claims["path"] += ", outside the re-hatched regions"
         claims["other_features"] += ", outside those regions"

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from fragmark.planning.plastic import Kind, Plastic
 from profiles import Width
+from slicer_plugin.carriers.width.modulate import FAINT
 
 VISIBILITY = {Kind.SPARSE_INFILL: 9.4, Kind.SOLID_INFILL: 6.1, Kind.INNER_WALL: 22.6, Kind.OUTER_WALL: 17.0}
 
@@ -45,7 +46,7 @@ def cell_bits(plastic: Plastic, width: Width, walls: str) -> NDArray[np.float64]
     """From 0 to 1 for each cell."""
     volume, total = plastic.volume_mm3, plastic.volume_mm3.sum(axis=1)
     signal = volume * [VISIBILITY.get(kind, 0.0) for kind in Kind]
-    signal[:, Kind.OUTER_WALL] *= walls == "all"
+    signal[:, Kind.OUTER_WALL] *= {"inner": 0, "faint": FAINT, "all": 1}[walls]
 
     own = volume[:, [Kind.INNER_WALL, Kind.SOLID_INFILL]]
     wall, solid = (

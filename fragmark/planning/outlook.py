@@ -131,7 +131,7 @@ def make_outlook(
         options["With --profile dense, which lightens solid regions"] = estimate(plastic, dense, walls)
 
     volume = plastic.volume_mm3
-    idle = [Kind.PLAIN] if walls == "all" else [Kind.PLAIN, Kind.OUTER_WALL]
+    idle = [Kind.PLAIN] if walls != "inner" else [Kind.PLAIN, Kind.OUTER_WALL]
     carrying_share = float(1 - volume[:, idle].sum() / volume.sum())
     in_solid = chosen.bits[volume.argmax(axis=1) == Kind.SOLID_INFILL].sum()
     needs_gaps = width.solid_flow == 1 and bool(in_solid > MOSTLY_SOLID * chosen.bits.sum())

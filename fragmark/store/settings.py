@@ -13,7 +13,7 @@ from fragmark.store.home import home
 SETTINGS_VERSION = 1
 CHOICES: dict[str, tuple[Any, ...]] = {
     "carrier": tuple(CARRIER_CHOICES),
-    "walls": ("inner", "all"),
+    "walls": ("inner", "faint", "all"),
     "id_bits": (64, 128),
     "too_small": ("stop", "pass"),
 }

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from codec.check import Checker, IdCode, Match
 from codec.interface import Symbols
 from codec.tile import Tile
+from slicer_plugin.carriers.islands import islands
 from slicer_plugin.gcode.moves import Columns
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
@@ -103,24 +104,6 @@ class Found:
     cells: int
 
 
-def _islands(columns: Index) -> Index:
-    """For (2, n) distinct columns, the lowest number of any that each is joined to through neighbours."""
-    keys = columns[0] << _KEY_BITS + 1
-    keys += columns[1]
-    order = np.argsort(keys)
-    pairs = []
-    for step in (1, *((1 << _KEY_BITS + 1) + j for j in (-1, 0, 1))):
-        other = order[np.searchsorted(keys, keys + step, sorter=order).clip(max=keys.size - 1)]
-        joined = np.flatnonzero(keys[other] == keys + step)
-        pairs.append((joined, other[joined]))
-    a, b = (np.concatenate(ends) for ends in zip(*pairs, strict=True))
-    island = np.arange(keys.size)
-    while (island[a] != island[b]).any():
-        np.minimum.at(island, np.maximum(island[a], island[b]), np.minimum(island[a], island[b]))
-        island = island[island]
-    return island
-
-
 class _Search:
     """Objects may have different IDs and no labels, so each ID claims the columns that agree with it."""
 
@@ -170,7 +153,7 @@ class _Search:
         for label in np.unique(self.label[self.label >= 0]).tolist():
             self.attempt(self.label == label)
         places, inverse = np.unique(self.place, axis=1, return_inverse=True)
-        island = _islands(places)[inverse.ravel()]
+        island = islands(places)[inverse.ravel()]
         untried, failures = np.ones(self.open.size, dtype=bool), 0
         while failures < _MAX_FAILED_SEEDS and (seeds := self.open & untried).any():
             seed = np.argmax(np.where(seeds, self.weight, -1))

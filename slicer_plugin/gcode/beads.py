@@ -32,7 +32,7 @@ class Beads(Columns):
     def of(cls, moves: Moves, rows: Index) -> "Beads":
         """The printing moves `rows`, with arcs as chords."""
         move, begin, finish = chords(moves, rows, _CHORD_MM)
-        start, end = moves.point(move, begin)[:2], moves.point(move, finish)[:2]
+        start, end = moves.ends(move, begin, finish)
         step = end - start
         height_mm = moves.layer_height_mm[move]
         width_mm = moves.volume_mm3[move] / moves.length_mm[move] / height_mm + ROUNDED_SIDES * height_mm

@@ -93,6 +93,16 @@ class Moves(Columns):
             points[:2, on_arc] = centre + np.array([x * cos - y * sin, x * sin + y * cos])
         return points
 
+    def ends(self, rows: Index, begin: Floats, finish: Floats) -> tuple[Floats, Floats]:
+        """The (2, m) x and y at which stretches of the moves `rows` begin, and at which they end."""
+        start, end = self.start[:2].take(rows, axis=1), self.end[:2].take(rows, axis=1)
+        if begin.any():  # else every stretch is a whole move
+            step = end - start
+            start, end = start + step * begin, end - step * (1 - finish)
+        if (arcs := np.flatnonzero(self.sweep.take(rows))).size:
+            start[:, arcs], end[:, arcs] = (self.point(rows[arcs], s[arcs])[:2] for s in (begin, finish))
+        return start, end
+
     def segments(self, rows: Index, begin: Floats, finish: Floats) -> "Moves":
         """The stretches of the moves `rows` between two shares of their length."""
         whole, share = self.take(rows), finish - begin

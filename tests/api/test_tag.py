@@ -134,7 +134,12 @@ def test_tagging_imports_no_heavy_library(part):
 
 @pytest.mark.parametrize(
     ("sample", "profile", "warned"),
-    [("cube", "default", True), ("cube", "dense", False), ("block", "default", False)],
+    [
+        ("cube", "neutral", True),
+        ("cube", "default", False),
+        ("cube", "dense", False),
+        ("block", "default", False),
+    ],
 )
 def test_a_tag_that_lies_mostly_in_solid_infill_gets_a_warning(tmp_path, sample, profile, warned):
     result = fragmark.tag(sample_models.gcode_path(sample, "cura"), tmp_path / "a.gcode", profile=profile)

@@ -15,7 +15,7 @@ from profiles import load_profile
 from slicer_plugin.gcode import reader, text
 from slicer_plugin.gcode.features import Feature
 
-PROFILE = load_profile()
+PROFILE = load_profile("neutral")
 CHIP, TONE = PROFILE.width.chip, PROFILE.width.tone
 
 
@@ -31,7 +31,7 @@ def added(original, tagged):
 @pytest.mark.parametrize("heights", [[0.2] * 22, [0.3] * 15, [0.2, 0.07, 0.31, 0.13, 0.4] * 4])
 def test_extrusion_follows_the_format_and_melt_flow_is_steady(g, heights):
     original = g.box(heights=heights)
-    old, new = g.moves(original), g.moves(g.round_trip(original))
+    old, new = g.moves(original), g.moves(g.round_trip(original, profile=PROFILE))
     base = np.median(per_mm(old)[old.printing])
     new = new.take(new.printing & (new.feature == Feature.SPARSE_INFILL) & (new.length_mm > 1.5))
     i, j = ((new.start + new.end)[:2] / 2 + 1e-4) // 2
@@ -138,7 +138,7 @@ def test_a_scarf_ramp_is_left_alone_and_starts_no_layer(g):
 
 def test_the_dense_profile_thins_solid_regions_only(g):
     original, dense = g.box(), load_profile("dense")
-    plain, (tagged, stats) = g.moves(g.tag(original)[0]), g.tag(original, profile=dense)
+    plain, (tagged, stats) = g.moves(g.tag(original, profile=PROFILE)[0]), g.tag(original, profile=dense)
     thin = g.moves(tagged)
     for feature, factor in ((Feature.INNER_WALL, dense.width.solid_flow), (Feature.SPARSE_INFILL, 1)):
         sums = [m.e_mm[m.printing & (m.feature == feature) & (m.layer == 5)].sum() for m in (thin, plain)]
@@ -190,7 +190,7 @@ def test_no_bead_is_pushed_over_klippers_cross_section(g):
 def test_the_marker_follows_the_header_and_stops_a_second_tag(g, header):
     tagged, _ = g.tag(header + g.box())
     assert tagged.startswith(
-        header + b"; tagged by Fragmark format=1 carrier=width code=mosaic walls=inner\nG21"
+        header + b"; tagged by Fragmark format=1 carrier=width code=mosaic walls=inner left_out=0."
     )
     with pytest.raises(InputError, match="tagged already"):
         g.tag(tagged)

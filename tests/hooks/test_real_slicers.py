@@ -11,6 +11,7 @@ import pytest
 import sample_models
 from benchmarks.support.slicing import sliced
 from fragmark.store import registry
+from fragmark.store.hashing import file_sha256
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 CURA_PLUGIN = "/usr/lib/cura/plugins/PostProcessingPlugin"
@@ -46,7 +47,7 @@ def test_an_export_is_tagged_and_registered(slicer, export, cli):
     assert done.returncode == 0, done.stderr
     (entry,) = registry.search()
     assert cli("verify", out, "--json").facts["id"] == entry.id
-    assert (entry.output, entry.output_sha256) == (str(out), registry.file_sha256(out))
+    assert (entry.output, entry.output_sha256) == (str(out), file_sha256(out))
 
 
 def test_prusaslicer_stops_and_shows_why_when_the_part_is_too_small(export):

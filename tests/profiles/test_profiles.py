@@ -8,7 +8,7 @@ from slicer_plugin.gcode.planner import MotionLimits
 @pytest.mark.parametrize("name", profile_names())
 def test_every_shipped_profile_is_complete(name):
     printer = load_profile(name).printer
-    assert (printer is None) == (name in ("default", "dense"))
+    assert (printer is None) == (name in ("default", "dense", "neutral"))
     assert printer is None or printer.motion.keys() == vars(MotionLimits()).keys()
 
 

@@ -3,6 +3,9 @@
 from codec.check import describe_key
 from fragmark.api.tag import Placement, TagResult
 
+LEAST_STATED = 0.0005
+"""Less would be printed as 0.0 %."""
+
 
 def summary(result: TagResult) -> str:
     """The IDs, how much plastic carries them and what that costs, then any warnings."""
@@ -14,6 +17,11 @@ def summary(result: TagResult) -> str:
             f"Filament {100 * result.filament_change:+.1f} %, print time {100 * result.time_change:+.1f} %.",
             f"Carrier {result.carrier}, profile {result.profile}, under {describe_key(result.key)}.",
         ]
+    if result.left_out >= LEAST_STATED:
+        lines.append(
+            f"{100 * result.left_out:.1f} % of the filament is left out of solid regions, so that the tag "
+            "shows there (--profile neutral keeps it)."
+        )
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in result.warnings)])
 
 

@@ -34,10 +34,7 @@ def cells_at(moves: Moves, rows: Index, share: Floats) -> Index:
 def _borders(moves: Moves, rows: Index) -> tuple[Index, Floats]:
     """Where the moves `rows` cross cell borders, in order: the move, and the share of its length."""
     move, begin, finish = chords(moves, rows, _ARC_CHORD_MM)
-    if move is rows:
-        start, end = moves.start[:2].take(rows, axis=1), moves.end[:2].take(rows, axis=1)
-    else:
-        start, end = moves.point(move, begin)[:2], moves.point(move, finish)[:2]
+    start, end = moves.ends(move, begin, finish)
     found = []
     for a, b in zip(start / CELL_PITCH_MM, end / CELL_PITCH_MM, strict=True):
         first = np.floor(a)

@@ -5,7 +5,7 @@ from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.text import Mask
 
-WALLS = ("inner", "all")
+WALLS = ("inner", "faint", "all")
 
 SOLID = (Feature.SOLID_INFILL, Feature.INNER_WALL)
 MIN_E = 0.0005  # five decimals hold this to 1 %
@@ -17,7 +17,7 @@ _MAX_BEAD_MM2 = 4.0  # more is a purge, or a move from somewhere else than the f
 def carrying(block: Block, walls: str) -> Mask:
     """The moves of a surveyed block that the carrier may change."""
     moves = block.moves
-    kinds = (*SOLID, Feature.SPARSE_INFILL, *([Feature.OUTER_WALL] if walls == "all" else []))
+    kinds = (*SOLID, Feature.SPARSE_INFILL, *([Feature.OUTER_WALL] if walls != "inner" else []))
     return (
         is_any(moves.feature, *kinds)
         & moves.printing

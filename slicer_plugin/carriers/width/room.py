@@ -1,0 +1,94 @@
+"""Leaves a little plastic out where a layer is full, because width shows only where there is air."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from codec.cells import CELL_PITCH_MM
+from slicer_plugin.carriers.islands import islands
+from slicer_plugin.carriers.width.fill import Fill
+from slicer_plugin.gcode.block import Block
+from slicer_plugin.gcode.features import PART, Feature, is_any
+from slicer_plugin.gcode.moves import Moves
+from slicer_plugin.gcode.text import Floats, Index
+
+FULL = 0.96
+"""A layer is brought down to this fill, which leaves air on a printer that lays up to 103 %."""
+
+_MOST_CUT = 0.2
+"""Of one bead."""
+
+_CUT_STEP = 0.02
+"""Cuts are multiples of this, so that an even fill does not split a move."""
+
+_COVERED = 0.6
+"""A layer with more fill than this covers the one beside it. One bead alone gives about 0.45."""
+
+_PROBES = np.array([[0.1], [0.5], [0.9]])
+"""Where along a stretch the fill is measured."""
+
+_SIDE = 512
+"""Columns of cells along each side of the plate's account. A plate over a metre wide wraps around."""
+
+
+class Room:
+    """Says how much to leave out of each stretch. No part loses more than `share` of its plastic."""
+
+    def __init__(self, share: float) -> None:
+        self._share, self._fill = share, Fill()
+        self._credit_mm3 = np.zeros(_SIDE * _SIDE)
+        self._newest_layer, self._too_late = np.inf, False
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether some layers were too large to judge, and so were left as they are."""
+        return self._too_late or self._fill.overflowed
+
+    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """The same blocks. Put this ahead of `survey`, which holds each back for a few layers."""
+        for block in blocks:
+            self._fill.add(block.moves)
+            self._newest_layer = block.moves.layer.max(initial=0) if len(block.moves) else self._newest_layer
+            yield block
+        self._newest_layer = np.inf
+
+    def cuts(self, moves: Moves, move: Index, begin: Floats, finish: Floats, columns: Index) -> Floats:
+        """The share to leave out of each stretch, which lies in (2, n) `columns`. Ask once for each block."""
+        inner = move[moves.feature.take(move) != Feature.OUTER_WALL]
+        self._too_late |= bool(inner.size and moves.layer[inner[-1]] + 2 >= self._newest_layer)
+        cut = self._wanted(moves, move, begin, finish)
+        mm3 = moves.volume_mm3.take(move) * (finish - begin)
+        return cut * self._granted(moves, _key(columns), cut * mm3)
+
+    def _wanted(self, moves: Moves, move: Index, begin: Floats, finish: Floats) -> Floats:
+        """Outer walls lose none. Nor do a face and its sealing layer, which lack two layers on one side."""
+        start, end = moves.ends(move, begin, finish)
+        points = start[:, None] + (end - start)[:, None] * _PROBES
+        fills = self._fill.at(points, moves.layer.take(move), moves.layer_height_mm.take(move))
+        inside = (fills[[0, 1, 3, 4]].min(axis=(0, 1)) > _COVERED) & (
+            moves.feature.take(move) != Feature.OUTER_WALL
+        )
+        cut = np.minimum(1 - FULL / np.maximum(fills[2], FULL), _MOST_CUT).mean(axis=0, dtype=float)
+        return np.rint(cut / _CUT_STEP) * _CUT_STEP * inside
+
+    def _granted(self, moves: Moves, key: Index, wanted_mm3: Floats) -> Floats:
+        """The share of each wish that its part can afford. What a part does not spend, it keeps for later."""
+        rows = np.flatnonzero(moves.printing & is_any(moves.feature, *PART))
+        earners = _key(np.floor(moves.end[:2].take(rows, axis=1) / CELL_PITCH_MM).astype(np.intp))
+        np.add.at(self._credit_mm3, earners, self._share * moves.volume_mm3.take(rows))
+        if not wanted_mm3.any():
+            return np.ones(key.size)
+        used = np.zeros(_SIDE * _SIDE, dtype=bool)
+        used[earners] = used[key] = True
+        columns = np.flatnonzero(used)
+        part = np.empty(_SIDE * _SIDE, dtype=np.intp)
+        part[columns] = islands(np.array(np.divmod(columns, _SIDE)))
+        credit = np.bincount(part[columns], self._credit_mm3[columns]) + 1e-12
+        wanted = np.bincount(part.take(key), wanted_mm3, credit.size) + 1e-12
+        self._credit_mm3[columns] *= np.maximum(1 - wanted / credit, 0)[part[columns]]
+        return np.minimum(credit / wanted, 1)[part.take(key)]
+
+
+def _key(columns: Index) -> Index:
+    i, j = (columns + _SIDE // 4) % _SIDE
+    return i * _SIDE + j
