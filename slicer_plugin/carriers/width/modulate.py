@@ -59,6 +59,7 @@ class Modulation:
 
     segments, origin : the new moves, and the old move that each is part of
     cells, weight_mm, label : the (3, m) cells written, the path × s in each, and for which object
+    carrying_mm3 : the plastic of the segments that the tag varies
     surplus_mm3 : the plastic added by g, which cancels over whole cells
     widening_mm3 : the plastic added to the wider segments alone
     left_out_mm3 : the plastic left out on purpose, for room or by a solid flow
@@ -69,6 +70,7 @@ class Modulation:
     cells: Index
     weight_mm: Floats
     label: NDArray[np.int32]
+    carrying_mm3: float
     surplus_mm3: float
     widening_mm3: float
     left_out_mm3: float
@@ -192,4 +194,5 @@ class Modulator:
         for column in (segments.e_mm, segments.volume_mm3):
             column *= gain * flow
         self._keep_melt_flow(block, segments, gain)
-        return Modulation(segments, origin, cells, weight_mm, label, *map(float, amounts))
+        carrying_mm3 = float(segments.volume_mm3 @ (gain != 1))
+        return Modulation(segments, origin, cells, weight_mm, label, carrying_mm3, *map(float, amounts))

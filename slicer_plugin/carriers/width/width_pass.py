@@ -67,7 +67,7 @@ class WidthPass:
         written = self.modulator.modulate(block)
         tagged = _as_tagged(moves, written)
         self.capacity.add(written, tagged)
-        self.carrying_mm3 += written.segments.volume_mm3.sum()
+        self.carrying_mm3 += written.carrying_mm3
         self.solid_mm3 += float(
             written.segments.volume_mm3 @ (written.segments.feature == Feature.SOLID_INFILL)
         )
