@@ -8,3 +8,10 @@ Progress = Callable[[str, float], None]
 
 def silent(stage: str, done: float) -> None:
     """The progress of work that nobody watches."""
+
+
+def labelled(progress: Progress, thing: str, index: int, count: int) -> Progress:
+    """The progress of one among several things, as "piece 2 of 3: loading"."""
+    if count == 1:
+        return progress
+    return lambda stage, done: progress(f"{thing} {index + 1} of {count}: {stage}", done)

@@ -1,59 +1,24 @@
 """Runs the readers over everything in one scan, under one budget of checks."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
 from codec.carriers import Carrier
-from codec.check import CHECK_BITS, Checker, IdCode, Match
-from codec.interface import Symbols
-from codec.progress import Progress
+from codec.check import CHECK_BITS, Checker
+from codec.progress import Progress, labelled
+from scan_reader.budget import MAX_CHECKS, CappedChecker
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.scene import Piece, overview, segmentations
-from scan_reader.pieces.view import View, picture_view, volume_view
+from scan_reader.pieces.view import volume_view
 from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
-from scan_reader.reading import Reading
+from scan_reader.result import Codes, Result, Search
 
-Codes = Mapping[Carrier, Sequence[IdCode]]
-"""The codes to look for in each carrier. Either list may be empty."""
-
-MAX_CHECKS = 280_000
-"""For each key in one scan. Times 2⁻⁴⁸ it is just under 10⁻⁹."""
 MAX_PIECES = 24
 MAX_SEGMENTATIONS = 5
 NYQUIST_MM = 0.4
 """Half the period of the width signal, and a bead's width. Coarser voxels show neither carrier."""
-
-
-class CappedChecker(Checker):
-    """Tries no more than MAX_CHECKS a key, so the stated bound holds however much there is to search."""
-
-    @property
-    def spent(self) -> bool:
-        return self.checks >= MAX_CHECKS * len(self.keys)
-
-    def open(self, message: Symbols, id_bits: int) -> Match | None:
-        return None if self.spent else super().open(message, id_bits)
-
-
-@dataclass(frozen=True)
-class Result:
-    """One piece. `piece` is None in a picture; `picture` is the index of the one shown, in a series."""
-
-    reading: Reading
-    view: View
-    piece: Piece | None = None
-    picture: int = 0
-
-
-@dataclass(frozen=True)
-class Search:
-    results: tuple[Result, ...]
-    notes: tuple[str, ...]
-    checks: int
-    false_match_bound: float
 
 
 def _attempts(
@@ -97,31 +62,13 @@ def _search_volume(
         if len(segmentation.pieces) > MAX_PIECES:
             notes += (f"Only the largest {MAX_PIECES} of {len(segmentation.pieces)} pieces were searched.",)
         results = []
-        for number, piece in enumerate(pieces, 1):
-            label = f"piece {number} of {len(pieces)}: " if len(pieces) > 1 else ""
-
-            def step(stage: str, done: float, label: str = label) -> None:
-                progress(label + stage, done)
-
+        for done, piece in enumerate(pieces):
+            step = labelled(progress, "piece", done, len(pieces))
             results.append(_best(_attempts(volume, piece, codes, checker, step)))
         tried.append((tuple(results), notes))
         if any(result.reading.is_final for result in results):
             break
     return max(tried, key=lambda each: max(result.reading.rank for result in each[0]))
-
-
-def _search_pictures(
-    pictures: Pictures, codes: Sequence[IdCode], checker: Checker, progress: Progress
-) -> tuple[Result, ...]:
-    from scan_reader import image
-
-    if pictures.count == 1:
-        grey = pictures.load(0)
-        readings = image.read_shards(grey, pictures.pixel_mm, codes, checker, progress)
-        return tuple(Result(reading, picture_view(grey, reading.grid)) for reading in readings)
-    series = map(pictures.load, range(pictures.count))
-    index, reading = image.read_series(series, pictures.pixel_mm, codes, checker, progress)
-    return (Result(reading, picture_view(pictures.load(index), reading.grid), picture=index),)
 
 
 def search(
@@ -136,9 +83,11 @@ def search(
     if isinstance(scan, Volume):
         results, notes = _search_volume(scan, codes, checker, progress)
     else:
-        results, notes = _search_pictures(scan, codes[Carrier.ORIENTATION], checker, progress), ()
-    if checker.spent:
+        from scan_reader.picture_search import search_pictures
+
+        results, notes = search_pictures(scan, codes, checker, progress)
+    if checker.cut_short:
         notes += (
-            f"The limit of {MAX_CHECKS:,} checks a key was reached. Scan the unread pieces on their own.",
+            f"The limit of {MAX_CHECKS:,} checks a key cut the search short. Scan each piece on its own.",
         )
     return Search(results, notes, checker.checks, checker.false_match_bound)

@@ -28,7 +28,8 @@ from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
 from scan_reader.report import facts, wording
-from scan_reader.search import Codes, Result, search
+from scan_reader.result import Codes, Result
+from scan_reader.search import search
 
 
 @dataclass(frozen=True)

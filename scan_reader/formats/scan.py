@@ -48,7 +48,10 @@ class Volume:
 
 @dataclass(frozen=True)
 class Pictures:
-    """One picture, or a series of pictures of one piece's layers. `load` takes an index."""
+    """Flat pictures. `load` takes an index.
+
+    series : they show one piece's layers, and so may be summed; otherwise each stands alone
+    """
 
     kind: str
     files: tuple[Path, ...]
@@ -56,6 +59,7 @@ class Pictures:
     load: Callable[[int], Plane]
     pixel_mm: float | None = None
     notes: tuple[str, ...] = ()
+    series: bool = True
 
 
 def checked_shape(path: Path, sizes: tuple[int, ...]) -> Shape:

@@ -4,8 +4,10 @@ All strokes of one direction lie on one grating, whichever cells they are in. Co
 coordinate u that is exact across the face, and the other direction gives v. Both are in stroke spacings.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -54,6 +56,11 @@ class Face:
     to_image: Matrix
     points: NDArray[np.floating]
 
+    @property
+    def area(self) -> int:
+        """In square strokes."""
+        return len(self.points) * BLOCK_STROKES**2
+
     def moved(self, to_new: Matrix) -> "Face":
         """The same face in other coordinates."""
         to_image = self.to_image @ np.linalg.inv(to_new)
@@ -85,9 +92,8 @@ class FaceBox:
 
 def counted(points: NDArray[np.floating], shape: NDArray[np.integer]) -> NDArray[np.floating]:
     """How many of the points (n, 2) lie in each unit square of a grid that holds them all."""
-    counts = np.zeros(shape)
-    np.add.at(counts, tuple(points.astype(int).T), 1)
-    return counts
+    places = np.ravel_multi_index(tuple(points.astype(int).T), tuple(shape))
+    return np.bincount(places, minlength=int(np.prod(shape))).reshape(shape).astype(np.float32)
 
 
 def demodulate(
@@ -98,18 +104,24 @@ def demodulate(
         (np.exp(-2j * np.pi * k * x) / block).astype(np.complex64).reshape(-1, block)
         for k, x in zip(wave, axes, strict=True)
     )
-    rows = texture.reshape(len(first), block, -1)
-    summed = first.real[:, None] @ rows + 1j * (first.imag[:, None] @ rows)
-    return (summed.reshape(len(first), -1, block) * second).sum(axis=2)
+    rows = np.stack([first.real, first.imag], axis=1) @ texture.reshape(len(first), block, -1)
+    summed = (rows[:, 0] + 1j * rows[:, 1]) * second.ravel()
+    return (summed.reshape(-1, block) @ np.ones(block, np.complex64)).reshape(len(first), -1)
 
 
 def smooth(values: NDArray, sigma: float) -> NDArray:
     """A Gaussian blur over the last two axes, with nothing beyond the edges."""
-    return ndimage.gaussian_filter(values, sigma, mode="constant", truncate=3, axes=(-2, -1))
+    if values.ndim > 2:
+        return np.array([smooth(plane, sigma) for plane in values])
+    kernel = cv2.getGaussianKernel(2 * int(3 * sigma + 0.5) + 1, sigma)
+    planar = np.ascontiguousarray(values, np.complex64 if values.dtype.kind == "c" else np.float32)
+    channels = planar.view(np.float32).reshape(*values.shape, -1)
+    blurred = cv2.sepFilter2D(channels, -1, kernel, kernel, borderType=cv2.BORDER_CONSTANT)
+    return blurred.view(planar.dtype).reshape(values.shape)
 
 
-def follow(seed: Seed) -> Face | None:
-    """The face that a seed's lines belong to, if they keep in step far enough to be a tag's.
+def follow(seed: Seed) -> Iterator[Face]:
+    """The face that a seed's lines belong to, as it grows, once they keep in step far enough to be a tag's.
 
     Only u is exact as yet. It fixes the perspective, which leaves v wrong by a stretch and a shear.
     """
@@ -118,9 +130,10 @@ def follow(seed: Seed) -> Face | None:
     for reach in _REACHES:
         area = len(face.points)
         face = fit(face, face.box(max(_MARGIN_STROKES, reach / 3), reach), [U_WAVE])
+        if face.area >= _MIN_AREA_STROKES:
+            yield face
         if len(face.points) < _MIN_GROWTH * area:
-            break
-    return face if len(face.points) * BLOCK_STROKES**2 >= _MIN_AREA_STROKES else None
+            return
 
 
 def fit(face: Face, box: FaceBox, waves: list[tuple[float, float]]) -> Face:

@@ -2,10 +2,9 @@
 
 from functools import cached_property
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
-from scipy import ndimage
 
 Grey = NDArray[np.float32]
 Matrix = NDArray[np.floating]
@@ -17,6 +16,14 @@ _FAINTEST_SHARE = 1 / 1000
 """Texture below this share of the grey range is rounding, and is not amplified."""
 _SPARKLE_SIGMA = 2.5
 _SMALLEST_PX = 64
+MAX_PIXELS = 80e6
+"""A larger image is read at half its size, to bound time and memory."""
+_MAX_SIDE = 32_000
+"""OpenCV counts the pixels that it samples in 16 bits."""
+_TAPS = (np.arange(12) - 5.5) / 2
+_HALVING = (np.sinc(_TAPS) * np.sinc(_TAPS / 3)).astype(np.float32)
+_HALVING /= _HALVING.sum()
+"""Lanczos's filter, which keeps the finest strokes that half the size can show."""
 _HORIZON = 1e-3
 """Our homographies are scaled to give a depth of about 1 on the face."""
 
@@ -32,28 +39,38 @@ class Level:
     @cached_property
     def texture(self) -> Grey:
         """Zero mean and unit variance everywhere, whatever the light, glare and colour of the plastic."""
-        detail = self.grey - ndimage.uniform_filter(self.grey, _SHADING_PX)
-        power = ndimage.uniform_filter(detail * detail, _CONTRAST_PX)
+        detail = self.grey - cv2.blur(self.grey, (_SHADING_PX, _SHADING_PX))
+        power = np.asarray(cv2.blur(detail * detail, (_CONTRAST_PX, _CONTRAST_PX)), np.float32)
         detail /= np.sqrt(np.maximum(power, _FAINTEST_SHARE**2, out=power), out=power)
         return np.clip(detail, -_SPARKLE_SIGMA, _SPARKLE_SIGMA, out=detail)
 
     def sample(self, to_image: Matrix, x: NDArray[np.floating], y: NDArray[np.floating]) -> Grey:
-        """The texture, indexed [x, y], on a grid in a plane that `to_image` maps into the full image."""
-        to_level = np.linalg.solve(self.to_image, to_image).astype(np.float32)
-        column, row = project(to_level, x.astype(np.float32)[:, None], y.astype(np.float32))
-        return ndimage.map_coordinates(self.texture, [row, column], order=1)
+        """The texture, indexed [x, y], on an even grid in a plane that `to_image` maps into the image."""
+        to_plane = np.array([[0, x[1] - x[0], x[0]], [y[1] - y[0], 0, y[0]], [0, 0, 1]])
+        to_level = np.linalg.solve(self.to_image, to_image @ to_plane)
+        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return np.asarray(
+            cv2.warpPerspective(self.texture, to_level, (len(y), len(x)), flags=flags), np.float32
+        )
 
 
 def pyramid(grey: NDArray[np.number]) -> list[Level]:
-    """Levels from full size down. grey : (rows, columns), any real type and range."""
-    pixels = np.nan_to_num(np.array(grey, dtype=np.float32), copy=False, posinf=0, neginf=0)
+    """Levels from the largest that is allowed down. grey : (rows, columns), any real type and range."""
+    step = 1
+    while grey.size > MAX_PIXELS * step**2 or max(grey.shape) > _MAX_SIDE * step:
+        step *= 2
+    pixels = np.zeros([max(n // step, 1) for n in grey.shape], np.float32)
+    for row, column in np.ndindex(min(step, grey.shape[0]), min(step, grey.shape[1])):
+        np.add(pixels, grey[row::step, column::step][: len(pixels), : pixels.shape[1]], out=pixels)
+    if grey.dtype.kind == "f":
+        np.nan_to_num(pixels, copy=False, posinf=0, neginf=0)
     pixels -= pixels.min()
     pixels /= float(pixels.max()) or 1.0
-    levels = [Level(pixels, 1)]
+    levels = [Level(pixels, step)]
     while min(pixels.shape) >= 2 * _SMALLEST_PX:
-        rows, columns = (n // 2 for n in pixels.shape)
-        box = (0, 0, 2 * columns, 2 * rows)
-        pixels = np.asarray(Image.fromarray(pixels).resize((columns, rows), Image.Resampling.LANCZOS, box))
+        pixels = np.array(
+            cv2.sepFilter2D(pixels, -1, _HALVING, _HALVING, anchor=(5, 5))[::2, ::2], np.float32
+        )
         levels.append(Level(pixels, 2 * levels[-1].step))
     return levels
 

@@ -19,6 +19,9 @@ _MIN_POOLED_SIGMA = 3.5
 _RIVAL_SHARE = 0.75
 """The paper's codes have nearly symmetric known cells, so every turn that matches this well is decoded."""
 _LIST_LENGTH = 200
+_SHORT_LIST_LENGTH = 20
+_LONG_LIST_SIGMA = 5.1
+"""A long list takes a second, and chance passes this in one grid of 700."""
 _MAX_LISTED_MESSAGES = 18_000
 """Past this only best guesses are checked, which keeps the bound on a false match under 10⁻¹⁰ a key."""
 _MAX_POOLED = 24
@@ -62,7 +65,8 @@ class FacePool:
             key = (sighting.pilot, source)
             self._best[key] = max(self._best.get(key, sighting), sighting, key=lambda s: s.sigma)
             if sighting.sigma >= _MIN_DECODED_SIGMA and not reading.match:
-                reading = better(reading, self._decode(sighting, _LIST_LENGTH if fresh else 1))
+                length = _LIST_LENGTH if sighting.sigma >= _LONG_LIST_SIGMA else _SHORT_LIST_LENGTH
+                reading = better(reading, self._decode(sighting, length if fresh else 1))
         if fresh and not reading.is_final:
             self._failed_sigma[source] = sightings[0].sigma
         return reading

@@ -1,18 +1,22 @@
 """Places where an image shows fine parallel lines, which may be the strokes of a tag."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
+import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import fft
 
 from scan_reader.image.levels import Level
 
 _TILE_PX = 128
 """Its middle holds about 4 × 4 cells: enough for a sharp peak, too few for perspective to smear it."""
-_HOP_PX = _TILE_PX // 2
+HOP_PX = _TILE_PX // 2
+_FEW_TILES = 2
+"""In a level so small, an object may lie between the tiles' middles."""
 _PERIODS_PX = (3.2, 7.2)
 """A little over an octave, so that every spacing belongs to some level."""
 _FINEST_PERIOD_PX = 2.15
@@ -37,29 +41,45 @@ class Seed:
     score: float
 
 
-def find_seeds(level: Level) -> list[Seed]:
-    """The sharp spectral peaks of every tile. `score` is a peak's power over that of its surroundings."""
+def find_seeds(level: Level, covers: Callable[[NDArray, NDArray], NDArray[np.bool_]]) -> list[Seed]:
+    """The sharp spectral peaks of tiles. `score` is a peak's power over that of its surroundings.
+
+    covers : whether to look at a (column, row) of the full image
+    """
     down, across = np.meshgrid(fft.fftshift(fft.fftfreq(_TILE_PX)), fft.rfftfreq(_TILE_PX), indexing="ij")
     frequency = np.hypot(across, down)
     finest = _FINEST_PERIOD_PX if level.step == 1 else _PERIODS_PX[0]
     band = (frequency > 1 / _PERIODS_PX[1]) & (frequency < 1 / finest)
     waves = np.stack([across[band], down[band]], axis=1)
-    streaks = [_bins(waves * stretch) for stretch in _ALONG_RADIUS]
-    discount = np.where(_on_jpeg_grid(waves, level.step), _JPEG_DISCOUNT, 1)
+    bins, streaks = np.flatnonzero(band), [_bins(waves * stretch) for stretch in _ALONG_RADIUS]
+    discount = np.where(_on_jpeg_grid(waves, level.step), _JPEG_DISCOUNT, 1).astype(np.float32)
+    y, x = (
+        (np.arange(0, n, HOP_PX) + HOP_PX / 2) * level.step + (level.step - 1) / 2 for n in level.grey.shape
+    )
+    wanted = covers(x, y[:, None]) | (min(len(x), len(y)) <= _FEW_TILES)
 
     seeds = []
-    for tile_row, power in enumerate(_pooled_spectra(level.texture)):
-        around = ndimage.uniform_filter(power, (1, _SURROUND_BINS, _SURROUND_BINS), mode="mirror")
-        streak = sum(power[:, rows, columns] for rows, columns in streaks) / len(streaks)
-        scores = power[:, band] / (np.maximum(around[:, band], streak) + 1e-3) * discount
-        for _ in range(_PEAKS_PER_TILE):
-            peaks = scores.argmax(axis=1)
-            for column in np.flatnonzero(scores.max(axis=1) > _MIN_SCORE):
-                place = level.to_image @ [column * _HOP_PX + _HOP_PX / 2, tile_row * _HOP_PX + _HOP_PX / 2, 1]
-                score = float(scores[column, peaks[column]])
-                seeds.append(Seed(level, place[:2], waves[peaks[column]] / level.step, score))
-            scores *= wave_gap(waves[peaks, None], waves) > _PEAK_BINS / _TILE_PX
+    for row, columns, power in _pooled_spectra(level, wanted):
+        around = np.array([cv2.blur(tile, (_SURROUND_BINS, _SURROUND_BINS)) for tile in power])
+        power, around = (values.reshape(len(columns), -1) for values in (power, around))
+        streak = sum(power.take(streak, axis=1) for streak in streaks) / len(streaks)
+        scores = power.take(bins, axis=1) / (np.maximum(around.take(bins, axis=1), streak) + 1e-3) * discount
+        for tile in np.flatnonzero(scores.max(axis=1) > _MIN_SCORE):
+            place = np.array([x[columns[tile]], y[row]])
+            seeds += [
+                Seed(level, place, wave / level.step, score) for wave, score in _peaks(scores[tile], waves)
+            ]
     return seeds
+
+
+def _peaks(scores: NDArray[np.floating], waves: NDArray[np.floating]) -> Iterator[tuple[NDArray, float]]:
+    high = scores > _MIN_SCORE
+    for _ in range(_PEAKS_PER_TILE):
+        scores, waves = scores[high], waves[high]
+        if not scores.size:
+            return
+        yield waves[scores.argmax()], float(scores.max())
+        high = wave_gap(waves[scores.argmax()], waves) > _PEAK_BINS / _TILE_PX
 
 
 def wave_gap(first: NDArray[np.floating], second: NDArray[np.floating]) -> NDArray[np.floating]:
@@ -68,27 +88,33 @@ def wave_gap(first: NDArray[np.floating], second: NDArray[np.floating]) -> NDArr
     return np.minimum(np.abs(a - b), np.abs(a + b))
 
 
-def _pooled_spectra(texture: NDArray[np.float32]) -> Iterator[NDArray[np.float32]]:
-    """For each row of tiles, their power spectra averaged with their neighbours': (tiles, down, across)."""
-    margins = [(_HOP_PX // 2, _HOP_PX // 2 + -n % _HOP_PX) for n in texture.shape]
-    tiles = sliding_window_view(np.pad(texture, margins), (_TILE_PX, _TILE_PX))[::_HOP_PX, ::_HOP_PX]
+def _pooled_spectra(level: Level, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, NDArray, NDArray]]:
+    """For each row of tiles: its number, its wanted columns, and their power spectra summed with those of
+    their wanted neighbours, (tiles, down, across)."""
+    if not wanted.any():
+        return
+    margins = [(HOP_PX // 2, HOP_PX // 2 + -n % HOP_PX) for n in level.grey.shape]
+    tiles = sliding_window_view(np.pad(level.texture, margins), (_TILE_PX, _TILE_PX))[::HOP_PX, ::HOP_PX]
     window = np.outer(*2 * [np.hanning(_TILE_PX)]).astype(np.float32)
+    window[1::2] *= -1  # puts the zero frequency in the middle row
 
+    @lru_cache(maxsize=3)
     def spectra(row: int) -> NDArray[np.float32]:
-        power = np.abs(fft.fftshift(fft.rfft2(tiles[min(row, len(tiles) - 1)] * window), axes=1)) ** 2
-        padded = np.concatenate([power[:1], power, power[-1:]])
-        return padded[:-2] + 2 * power + padded[2:]
+        power = np.zeros((wanted.shape[1] + 2, _TILE_PX, _TILE_PX // 2 + 1), np.float32)
+        if 0 <= row < len(wanted):
+            power[1:-1][wanted[row]] = np.abs(fft.rfft2(tiles[row, wanted[row]] * window)) ** 2
+        return power[:-2] + 2 * power[1:-1] + power[2:]
 
-    above = here = spectra(0)
-    for row in range(len(tiles)):
-        below = spectra(row + 1)
-        yield above + 2 * here + below
-        above, here = here, below
+    for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+        columns = np.flatnonzero(wanted[row])
+        yield row, columns, spectra(row - 1)[columns] + 2 * spectra(row)[columns] + spectra(row + 1)[columns]
 
 
-def _bins(waves: NDArray[np.floating]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _bins(waves: NDArray[np.floating]) -> NDArray[np.intp]:
+    """Where waves lie in a flattened spectrum."""
     across, down = np.rint(waves.T * _TILE_PX).astype(np.intp)
-    return np.clip(down + _TILE_PX // 2, 0, _TILE_PX - 1), np.minimum(across, _TILE_PX // 2)
+    shape = (_TILE_PX, _TILE_PX // 2 + 1)
+    return np.ravel_multi_index((down + _TILE_PX // 2, across), shape, mode="clip")
 
 
 def _on_jpeg_grid(waves: NDArray[np.floating], step: int) -> NDArray[np.bool_]:

@@ -9,15 +9,14 @@ from scipy import ndimage
 
 from codec.check import Checker, IdCode
 from codec.progress import Progress, silent
+from scan_reader.image.objects import PictureObject, cut_objects
 from scan_reader.image.pool import FacePool
 from scan_reader.image.walk import SeedWalk
 from scan_reader.matching import better
-from scan_reader.reading import CellGrid, Reading
+from scan_reader.reading import Reading
 
 _STAGE = "looking for hatch"
 _SAME_FACE_SHARE = 0.25
-_SERIES_TRIES = 5
-"""Most images of a series show ordinary layers, so each gets a shorter search."""
 
 
 def read_image(
@@ -33,26 +32,30 @@ def read_image(
     pixel_mm : only a hint; it may be absent or wrong
     """
     pool = FacePool(codes, checker)
-    return _best(_readings(SeedWalk(grey, pixel_mm), pool, progress), pool)
+    return _best(_readings(PictureObject.whole(grey), pixel_mm, pool, progress), pool)
 
 
 def read_shards(
-    grey: NDArray[np.number],
+    thing: PictureObject,
     pixel_mm: float | None,
     codes: Sequence[IdCode],
     checker: Checker,
     progress: Progress = silent,
+    notes: list[str] | None = None,
 ) -> list[Reading]:
-    """As `read_image`, but one reading for each face that shows a tag, best first. Never empty."""
+    """One reading for each face of an object that shows a tag, best first. Never empty.
+
+    notes : is added to, if anything was skipped or cut short
+    """
     pool = FacePool(codes, checker)
-    readings = list(_readings(SeedWalk(grey, pixel_mm), pool, progress))
+    readings = list(_readings(thing, pixel_mm, pool, progress, notes))
     faces: list[Reading] = []
     while readings:
         best = reduce(better, readings)
         if best.grid is None:
             return faces or [best]
         faces.append(best)
-        readings = [r for r in readings if r.grid is not None and not _overlap(best.grid, r.grid)]
+        readings = [r for r in readings if r.grid is not None and not same_face(best, r)]
     return faces or [pool.nothing]
 
 
@@ -62,6 +65,7 @@ def read_series(
     codes: Sequence[IdCode],
     checker: Checker,
     progress: Progress = silent,
+    notes: list[str] | None = None,
 ) -> tuple[int, Reading]:
     """Reads images of one piece's layers, in any order and not aligned. Also gives the grid's image.
 
@@ -70,20 +74,31 @@ def read_series(
     pool = FacePool(codes, checker)
     source, best = 0, pool.nothing
     for index, grey in enumerate(images):
-        reading = _best(_readings(SeedWalk(grey, pixel_mm, _SERIES_TRIES), pool, progress, index), pool)
-        if better(best, reading) is reading:
-            source, best = index, reading
-        if best.match:
-            return source, best
+        for thing in cut_objects(grey):
+            reading = _best(_readings(thing, pixel_mm, pool, progress, notes, index), pool)
+            if better(best, reading) is reading:
+                source, best = index, reading
+            if best.match:
+                return source, best
     return pool.pooled() or (source, best)
 
 
-def _readings(walk: SeedWalk, pool: FacePool, progress: Progress, source: int = 0) -> Iterator[Reading]:
+def _readings(
+    thing: PictureObject,
+    pixel_mm: float | None,
+    pool: FacePool,
+    progress: Progress,
+    notes: list[str] | None = None,
+    source: int = 0,
+) -> Iterator[Reading]:
+    walk = SeedWalk(thing, pixel_mm)
     for cells in walk.grids(lambda share: progress(_STAGE, share)):
-        reading = pool.read(cells, source)
+        reading = pool.read(cells, source, thing.to_picture)
         if reading.is_final:
             walk.claim()
         yield reading
+    if notes is not None:
+        notes += walk.notes
 
 
 def _best(readings: Iterable[Reading], pool: FacePool) -> Reading:
@@ -95,8 +110,11 @@ def _best(readings: Iterable[Reading], pool: FacePool) -> Reading:
     return best
 
 
-def _overlap(one: CellGrid, other: CellGrid) -> bool:
-    """Whether many of the other grid's cells lie on cells of the one."""
+def same_face(first: Reading, second: Reading) -> bool:
+    """Whether many of the second's cells lie on cells of the first."""
+    one, other = first.grid, second.grid
+    if one is None or other is None or one.soft.shape[2] > 1 or other.soft.shape[2] > 1:
+        return False
     cells = np.argwhere(other.soft[:, :, 0]) + 0.5
     plane = np.ix_((0, 1, 3), (0, 1, 3))
     i, j, w = np.linalg.solve(one.to_scan[plane], other.to_scan[plane]) @ np.c_[cells, np.ones(len(cells))].T

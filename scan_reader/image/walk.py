@@ -4,40 +4,60 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from scan_reader.image.cells import FaceCells, cell_grids
+from scan_reader.image.dashes import is_unbroken
 from scan_reader.image.face import Face, follow
 from scan_reader.image.levels import Level, project, pyramid
-from scan_reader.image.seeds import Seed, find_seeds, wave_gap
-from scan_reader.image.squaring import is_tag_spacing, squared
+from scan_reader.image.objects import PictureObject
+from scan_reader.image.queue import Failure, SeedQueue
+from scan_reader.image.seeds import Seed, find_seeds
+from scan_reader.image.squaring import squared
 
 _QUICK_PIXELS = 5e6
 """Levels up to this size are searched together. Each larger one is searched only if those show no tag."""
-_MAX_PIXELS = 80e6
-"""A larger image is read at half its size, to bound time and memory."""
-_TRIES = 16
-"""Seeds followed in vain before a set of levels is given up."""
-_OFF_SCALE_DISCOUNT = 0.5
-_REPEAT_DISCOUNT = 0.7
-"""After a seed fails, others with its wave count this much, so that a cloth cannot use up the tries."""
-_SAME_WAVE = 0.08
-"""As a share of the frequency: two of a tile's bins."""
-_NEAR_STROKES = 14
-"""About half a tile."""
+_STRAY_TRIES = 48
+"""Faint seeds that lead to no face, before the other faint ones are given up as noise."""
+_MAX_FACES = 60
+"""Faces followed in vain before a set of levels is given up, which bounds the time for any picture."""
+_JUDGED_STROKES = 36**2
+_JUDGED_AGAIN = 3
+"""A growing face is judged at that area, and whenever it has grown this many times."""
+_MIN_OWN_SHARE = 0.2
+"""A face that lies mostly on another object is left to that one's search."""
+_STRAY_COST = 0.1
+"""In faces."""
+CUT_SHORT = "The picture has too many fine patterns to follow. Crop it to the piece and read it again."
 _MIN_SAMPLING_PX = 4.5
 """Cells are read from a level in which the strokes are at least this far apart, if there is one."""
 
 
-class SeedWalk:
-    """Call `claim` when the last of the `grids` held a tag, to leave its face alone."""
+def _followed(seed: Seed, thing: PictureObject) -> tuple[Face | None, bool]:
+    """A seed's face, and whether its lines are unbroken. If so, it is not followed to its end."""
+    face, judged = None, 0
+    for face in follow(seed):
+        if thing.covers(*project(face.to_image, *face.points.T)).mean() < _MIN_OWN_SHARE:
+            return None, False
+        if face.area > max(_JUDGED_STROKES, _JUDGED_AGAIN * judged):
+            judged = face.area
+            if is_unbroken(face):
+                return face, True
+    return face, face is not None and face.area > judged and is_unbroken(face)
 
-    def __init__(self, grey: NDArray[np.number], pixel_mm: float | None, tries: int = _TRIES) -> None:
-        self._levels = pyramid(grey)
+
+class SeedWalk:
+    """Call `claim` when the last of the `grids` held a tag, to leave its face alone.
+
+    notes : what was skipped or cut short, once `grids` has ended
+    """
+
+    def __init__(self, thing: PictureObject, pixel_mm: float | None) -> None:
+        self._thing = thing
+        self._levels = pyramid(thing.grey)
         self._pixel_mm = pixel_mm
-        self._tries = tries
         self._claimed = False
+        self._failures: list[Failure] = []
+        self.notes: list[str] = []
 
     def claim(self) -> None:
         self._claimed = True
@@ -45,60 +65,52 @@ class SeedWalk:
     def grids(self, report: Callable[[float], object]) -> Iterator[FaceCells]:
         """`report` is told the share of the search that is done."""
         quick = [level for level in self._levels if level.grey.size <= _QUICK_PIXELS]
-        slow = [[level] for level in self._levels[::-1] if _QUICK_PIXELS < level.grey.size <= _MAX_PIXELS]
+        slow = [[level] for level in self._levels[::-1] if level.grey.size > _QUICK_PIXELS]
         for done, levels in enumerate([quick, *slow]):
-            seeds = [seed for level in levels for seed in find_seeds(level)]
-            if seeds and (yield from self._walk(seeds, report, done, 1 + len(slow))):
+            seeds = [seed for level in levels for seed in find_seeds(level, self._thing.covers)]
+            if seeds and (
+                yield from self._walk(SeedQueue(seeds, self._pixel_mm), report, done, 1 + len(slow))
+            ):
                 return
+        if (step := self._levels[0].step) > 1:
+            self.notes.append(f"The picture is so large that it was searched at 1/{step} of its resolution.")
 
     def _walk(
-        self, seeds: list[Seed], report: Callable[[float], object], done: int, rounds: int
+        self, queue: SeedQueue, report: Callable[[float], object], done: int, rounds: int
     ) -> Generator[FaceCells, None, bool]:
-        places, waves = np.array([seed.place for seed in seeds]), np.array([seed.wave for seed in seeds])
-        weights = np.array([seed.score for seed in seeds]) * self._plausible(waves)
-        found, failures = False, 0
-        while failures < self._tries and weights.any():
-            report((done + failures / self._tries) / rounds)
-            seed = seeds[int(weights.argmax())]
-            frequency = np.hypot(*seed.wave)
-            alike = wave_gap(waves, seed.wave) < _SAME_WAVE * frequency
-            spent = alike & (np.hypot(*(places - seed.place).T) * frequency < 2 * _NEAR_STROKES)
+        for failure in self._failures:  # a finer level shows the same patterns again
+            if failure.unbroken:
+                queue.fail(failure)
+        found, strays, faces = False, 0, 0.0
+        while seed := queue.next():
+            if faces >= _MAX_FACES:
+                self.notes.append(CUT_SHORT)
+                break
+            report((done + max(faces / _MAX_FACES, queue.share_done)) / rounds)
+            face, unbroken = _followed(seed, self._thing)
             self._claimed = False
-            if face := follow(seed):
-                for cells in self._grids(face, seed):
-                    yield cells
-                    if self._claimed:
-                        break
-                near, same = _explained(face, places, waves)
-                spent |= near & (same | self._claimed)
-            found |= self._claimed
-            failures += not self._claimed
-            weights[alike] *= 1 if self._claimed else _REPEAT_DISCOUNT
-            weights[spent] = 0
+            if face and not unbroken:
+                yield from self._grids(face, seed)
+            if face and self._claimed:
+                found = True
+                queue.clear(face)
+                continue
+            self._failures.append(Failure(seed, face, unbroken))
+            queue.fail(self._failures[-1])
+            faces += 1 if face else _STRAY_COST
+            strays += face is None
+            if strays >= _STRAY_TRIES:
+                queue.drop_faint()
         return found
 
     def _grids(self, face: Face, seed: Seed) -> Iterator[FaceCells]:
         level = self._sampling_level(1 / np.hypot(*seed.wave))
         for square in squared(face):
-            yield from cell_grids(replace(square, level=level))
+            for cells in cell_grids(replace(square, level=level)):
+                yield cells
+                if self._claimed:
+                    return
 
     def _sampling_level(self, period_px: float) -> Level:
-        usable = [level for level in self._levels if level.grey.size <= _MAX_PIXELS]
-        return next(
-            (level for level in usable[::-1] if period_px >= _MIN_SAMPLING_PX * level.step), usable[0]
-        )
-
-    def _plausible(self, waves: NDArray[np.floating]) -> NDArray[np.floating] | float:
-        """A stated scale only moves the seeds that fit it forward, because files often state a wrong one."""
-        if not self._pixel_mm:
-            return 1.0
-        return np.where(is_tag_spacing(np.hypot(*waves.T) / self._pixel_mm), 1.0, _OFF_SCALE_DISCOUNT)
-
-
-def _explained(face: Face, places: NDArray, waves: NDArray) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which seeds lie on a face, and which have the wave of its first grating."""
-    to_face = np.linalg.inv(face.to_image)
-    u, v = project(to_face, *places.T)
-    slope = np.stack([project(to_face, *(places + step).T)[0] - u for step in np.eye(2)], axis=1)
-    near = KDTree(face.points).query(np.c_[u, v], distance_upper_bound=_NEAR_STROKES)[0] < np.inf
-    return near, wave_gap(waves, slope) < _SAME_WAVE * np.hypot(*slope.T)
+        coarse_first = (level for level in self._levels[::-1] if period_px >= _MIN_SAMPLING_PX * level.step)
+        return next(coarse_first, self._levels[0])

@@ -41,10 +41,19 @@ class Section:
 
 
 @dataclass(frozen=True, eq=False)
+class Page:
+    """A small copy of a whole picture, on which its pieces are marked. size : (columns, rows) in full."""
+
+    grey: Floats
+    size: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
 class View:
     """votes, expected : (ni, nj, nk) of ±1, with 0 where a cell is faint or unknown; None without a grid
     to_scan : (4, 4) from cells (i, j, k, 1) to mm (x, y, z, 1) in a volume, or to a picture's pixels
     body : a coarse copy of a volume's density
+    page, outline : in a picture, that picture and the (column, row) of the piece's corners, (n, 2)
     """
 
     sections: tuple[Section, ...]
@@ -52,6 +61,8 @@ class View:
     expected: NDArray[np.int8] | None = None
     to_scan: Floats | None = None
     body: Voxels | None = None
+    page: Page | None = None
+    outline: Floats | None = None
 
 
 def _cropped(grid: CellGrid) -> tuple[NDArray[np.int8], NDArray[np.int8], Floats]:
@@ -66,7 +77,7 @@ def _cropped(grid: CellGrid) -> tuple[NDArray[np.int8], NDArray[np.int8], Floats
 
 def _section(
     title: str,
-    values: Floats,
+    values: Plane,
     cells: tuple[NDArray[np.int8], NDArray[np.int8], Floats],
     normal: int,
     depth: float,
@@ -115,11 +126,43 @@ def volume_view(voxels: Voxels, grid: CellGrid | None) -> View:
     return View(sections, votes, expected, to_mm @ to_array, body)
 
 
-def picture_view(grey: Plane, grid: CellGrid | None) -> View:
-    values = np.asarray(grey, dtype=np.float32)
+def _small(grey: Plane) -> Floats:
+    """Averaged down for drawing, with its last row first."""
+    step = math.ceil(max(grey.shape) / MAX_SECTION_SIDE)
+    starts = np.arange(0, grey.shape[1], step)
+    rows = [grey[top : top + step].mean(axis=0, dtype=np.float32) for top in range(0, len(grey), step)]
+    return (np.add.reduceat(rows, starts, axis=1) / np.diff([*starts, grey.shape[1]]))[::-1].astype(
+        np.float32
+    )
+
+
+def page_of(grey: Plane) -> Page:
+    return Page(_small(grey), (grey.shape[1], len(grey)))
+
+
+def _cell_outline(votes: NDArray[np.int8], to_scan: Floats) -> Floats:
+    """The corners of the cells in each column and at its ends, in order round the face."""
+    seen = np.abs(votes).sum(axis=2) > 0
+    i = np.flatnonzero(seen.any(axis=1))
+    first, last = seen[i].argmax(axis=1), seen.shape[1] - seen[i, ::-1].argmax(axis=1)
+    i, j = np.r_[i, i[::-1]] + 0.5, np.r_[first, last[::-1]]
+    x, y, _, w = to_scan @ [i, j, np.zeros(len(i)), np.ones(len(i))]
+    return np.c_[x / w, y / w]
+
+
+def picture_view(grey: Plane, grid: CellGrid | None, page: Page, outline: Floats) -> View:
+    """`outline` is that of the object which was searched. Where cells were found, theirs replaces it."""
     if grid is None:
-        stride = math.ceil(max(values.shape) / MAX_SECTION_SIDE)
-        size = values.shape[1], values.shape[0]
-        return View((Section("The picture", values[::-stride, ::stride].copy(), size, in_mm=False),))
-    cells = _cropped(grid)
-    return View((_section("The face, squared to its cells", values, cells, 2, 0.0),), *cells)
+        (left, top), (right, bottom) = np.rint([outline.min(axis=0) + 0.5, outline.max(axis=0) + 0.5]).astype(
+            int
+        )
+        section = Section(
+            "The object", _small(grey[top:bottom, left:right]), (right - left, bottom - top), in_mm=False
+        )
+        return View((section,), page=page, outline=outline)
+    cells = votes, _, to_scan = _cropped(grid)
+    values = grey.astype(np.float32) if grey.dtype == np.float16 else grey
+    section = _section("The face, squared to its cells", values, cells, 2, 0.0)
+    return View(
+        (section,), *cells, page=page, outline=_cell_outline(votes, to_scan) if votes.any() else outline
+    )

@@ -7,6 +7,7 @@ from codec.catalog import id_code
 from codec.check import PUBLIC_KEY, Checker
 from codec.tile import Tile
 from scan_reader.image import read_image, read_series, read_shards
+from scan_reader.image.objects import PictureObject
 from scan_reader.reading import Verdict
 
 OTHER_ID = bytes(range(16))
@@ -64,12 +65,16 @@ def test_the_grid_lies_on_the_shard_at_its_true_scale_and_repeats_exactly(drawn,
 
 def test_two_shards_in_one_image_are_told_apart(drawn, codes, tag_id):
     other = drawn(2, codes[1].tile(OTHER_ID, PUBLIC_KEY))
-    readings = read_shards(np.hstack([drawn(1), other]), None, codes, Checker([PUBLIC_KEY]))
+    readings = read_shards(
+        PictureObject.whole(np.hstack([drawn(1), other])), None, codes, Checker([PUBLIC_KEY])
+    )
     assert sorted(reading.match.tag_id for reading in readings) == sorted([tag_id, OTHER_ID])
 
 
 def test_a_tag_under_another_key_is_seen_but_not_read(drawn, codes, tag_id):
-    (reading,) = read_shards(drawn(3, codes[0].tile(tag_id, b"secret")), None, codes, Checker([PUBLIC_KEY]))
+    (reading,) = read_shards(
+        PictureObject.whole(drawn(3, codes[0].tile(tag_id, b"secret"))), None, codes, Checker([PUBLIC_KEY])
+    )
     assert (reading.verdict, reading.other_key, reading.match) == (Verdict.UNREADABLE, True, None)
 
 
@@ -98,7 +103,7 @@ def test_untagged_hatch_gives_nothing(values, drawn, codes):
 )
 @pytest.mark.filterwarnings("error")
 def test_images_with_no_face_give_nothing(grey, codes):
-    (reading,) = read_shards(grey, None, codes, Checker([PUBLIC_KEY]))
+    (reading,) = read_shards(PictureObject.whole(grey), None, codes, Checker([PUBLIC_KEY]))
     assert reading.verdict is Verdict.NOTHING
 
 

@@ -7,11 +7,11 @@ from scipy import ndimage
 from benchmarks.support.conditions import CONDITIONS, widened
 from benchmarks.support.tagged_piece import inner_piece, tagged_job
 from codec.check import PUBLIC_KEY
+from scan_reader.budget import MAX_CHECKS, CappedChecker
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces import windows
 from scan_reader.pieces.resample import extent_mm, resample
 from scan_reader.pieces.scene import overview, segmentations
-from scan_reader.search import MAX_CHECKS, CappedChecker
 
 VOXEL_MM = 0.2
 
