@@ -15,6 +15,7 @@ from fragmark.store.settings import Settings, load_settings, setting_problem
 from profiles import Profile, load_profile, profile_names
 
 DIGEST_DIGITS = 16
+CARRIED_BY = " carried_by="
 
 
 class Recipe(NamedTuple):
@@ -37,6 +38,10 @@ class Recipe(NamedTuple):
         names = ("carrier", "code", "walls", "id_bits", "per_object")
         words = [f"{name}={getattr(self.settings, name)}".lower() for name in names]
         return " ".join([*words, f"profile={self.profile.name if self.profile else 'auto'}"])
+
+    def options_with(self, carrier: str) -> str:
+        """`options`, and the carrier of a part that could not take the one asked for."""
+        return self.options if carrier == self.settings.carrier else f"{self.options}{CARRIED_BY}{carrier}"
 
 
 def make_recipe(

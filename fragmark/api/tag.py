@@ -5,10 +5,11 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from codec.carriers import Carrier
+from codec.carriers import CARRIER_CHOICES, Carrier
 from codec.catalog import id_code
 from codec.errors import AlreadyTaggedError, InputError, TooSmallError
 from codec.progress import Progress
@@ -87,7 +88,8 @@ def tag(
     profile : a shipped profile's name or a TOML file; by default the file's header chooses one
     id_bits : 64 or 128, for a random ID
     per_object : give each labelled object its own ID
-    too_small : "stop" raises TooSmallError for a part that cannot carry a tag; "pass" copies it and warns
+    too_small : "stop" raises TooSmallError for a part that cannot carry a tag; "pass" warns, and writes
+        what the part can carry: one carrier of two, one ID for all objects, or nothing
     register, printer, fields : whether to record the ID in the registry, and what to record beside it
 
     A keyword that is None takes its value from the settings file.
@@ -163,6 +165,7 @@ class _PlateTagger:
         self.container, self.recipe, self.name, self.progress = container, recipe, name, progress
         self.placements: list[Placement] = []
         self.stats: dict[int, TagStats] = {}
+        self.carriers: dict[int, str] = {}
         self.marked = {plate.number for plate in container.plates if find_marker(plate.stream) is not None}
         if len(self.marked) == len(container.plates):
             raise AlreadyTaggedError(
@@ -176,43 +179,56 @@ class _PlateTagger:
             if plate.number in self.marked:
                 notes = _pass_on(plate, sink, "it has a tag already, and keeps it")
             else:
-                notes = self._tag_or_pass(plate, sink, self.recipe.settings.per_object)
+                notes = self._tag_or_pass(plate, sink)
         except (InputError, TooSmallError) as error:
             raise type(error)(f"{self.name}: {which}{error}") from None
         self.container.warnings += [which + note for note in notes]
 
-    def _tag_or_pass(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
-        """Gives the warnings. One small object does not cost the others their tag."""
-        try:
-            return self._write_tag(plate, sink, per_object)
-        except TooSmallError as error:
-            if self.recipe.settings.too_small == "stop":
-                raise
-            _start_over(plate, sink)
-            if per_object:
-                return (f"no ID for each object, because {error}", *self._tag_or_pass(plate, sink, False))
-            return _pass_on(plate, sink, f"NOT TAGGED: {error}")
+    def _tag_or_pass(self, plate: Plate, sink: BinaryIO) -> tuple[str, ...]:
+        """Gives the warnings. With too_small="pass", a plate carries as much as it can of what was asked."""
+        settings = self.recipe.settings
+        carriers = dict.fromkeys(
+            [settings.carrier, *(each.value for each in CARRIER_CHOICES[settings.carrier])]
+        )
+        causes: dict[tuple[str, bool], str] = {}
+        for carrier, per_object in product(carriers, dict.fromkeys([settings.per_object, False])):
+            try:
+                notes = self._write_tag(plate, sink, carrier, per_object)
+            except TooSmallError as error:
+                if settings.too_small == "stop":
+                    raise
+                causes[carrier, per_object] = str(error)
+                _start_over(plate, sink)
+                continue
+            if per_object != settings.per_object:
+                notes = (f"no ID for each object, because {causes[carrier, True]}", *notes)
+            if carrier != settings.carrier:
+                notes = (f"tagged by {carrier} alone, because {causes[settings.carrier, False]}", *notes)
+            return notes
+        reasons = dict.fromkeys(causes[carrier, False] for carrier in carriers)
+        return _pass_on(plate, sink, f"NOT TAGGED: {'; '.join(reasons)}")
 
-    def _write_tag(self, plate: Plate, sink: BinaryIO, per_object: bool) -> tuple[str, ...]:
+    def _write_tag(self, plate: Plate, sink: BinaryIO, carrier: str, per_object: bool) -> tuple[str, ...]:
         settings = self.recipe.settings
         ids: dict[str | None, bytes] = {}
 
-        def tile_for(label: str | None, carrier: Carrier) -> Tile:
+        def tile_for(label: str | None, of: Carrier) -> Tile:
             if label not in ids:
                 ids[label] = self._new_id(len(self.placements) + len(ids))
-            return id_code(settings.code, carrier, settings.id_bits).tile(ids[label], self.recipe.key.secret)
+            return id_code(settings.code, of, settings.id_bits).tile(ids[label], self.recipe.key.secret)
 
         request = TagRequest(
             tile_for=tile_for,
             code=settings.code,
             id_bits=settings.id_bits,
             profile=self.recipe.profile,
-            carrier=settings.carrier,
+            carrier=carrier,
             walls=settings.walls,
             per_object=per_object,
             progress=self.progress,
         )
         self.stats[plate.number] = tag_stream(plate.stream, sink, request)
+        self.carriers[plate.number] = carrier
         self.placements += [Placement(each.hex(), plate.number, label) for label, each in ids.items()]
         return self.stats[plate.number].warnings
 
@@ -233,7 +249,7 @@ class _PlateTagger:
                 time=now,
                 printer=self.recipe.printer or self.stats[placement.plate].printer or None,
                 profile=self.stats[placement.plate].profile,
-                options=self.recipe.options,
+                options=self.recipe.options_with(self.carriers[placement.plate]),
                 key=self.recipe.key.name,
                 key_fingerprint=self.recipe.key.fingerprint,
                 fragmark_version=__version__,
@@ -247,6 +263,7 @@ class _PlateTagger:
 
     def result(self, output: Path) -> TagResult:
         plates, settings = list(self.stats.values()), self.recipe.settings
+        carriers = set(self.carriers.values())
         total_s = sum(plate.time_s for plate in plates) or 1.0
 
         def mean(name: str) -> float:
@@ -257,7 +274,7 @@ class _PlateTagger:
             id=self.placements[0].id if self.placements else None,
             ids=tuple(self.placements),
             output=output,
-            carrier=settings.carrier,
+            carrier=carriers.pop() if len(carriers) == 1 else settings.carrier,
             code=settings.code,
             profile=plates[0].profile if plates else None,
             key=self.recipe.key.facts(),

@@ -144,3 +144,22 @@ def test_tagging_imports_no_heavy_library(part):
 def test_a_tag_that_lies_mostly_in_solid_infill_gets_a_warning(tmp_path, sample, profile, warned):
     result = fragmark.tag(sample_models.gcode_path(sample, "cura"), tmp_path / "a.gcode", profile=profile)
     assert any("solid infill" in warning for warning in result.warnings) == warned
+
+
+def test_a_part_that_cannot_take_both_carriers_takes_the_one_it_can(cli, hook, home, part, tiny):
+    (home / "settings.toml").write_text('carrier = "both"\ntoo_small = "pass"')
+    assert cli("tag", part, "--too-small", "stop").code == 4
+    facts = hook(part, "--json").facts
+    assert (facts["carrier"], verified(cli, part)) == ("width", facts["id"])
+    assert "by width alone" in facts["warnings"][0]
+    (entry,) = registry.search()
+    assert (entry.id, entry.options.endswith("carried_by=width")) == (facts["id"], True)
+    assert "NOT TAGGED" in hook(tiny).out
+
+
+def test_a_flat_part_that_width_cannot_tag_is_hatched_alone(cli, part):
+    layers = sample_models.gcode("bracket", "prusa").split(b";LAYER_CHANGE")
+    part.write_bytes(b";LAYER_CHANGE".join(layers[:2]) + b"M104 S0\nM84\n")
+    result = fragmark.tag(part, carrier="both", too_small="pass")
+    assert (result.carrier, "by orientation alone" in result.warnings[0]) == ("orientation", True)
+    assert verified(cli, part) == result.id
