@@ -193,7 +193,8 @@ def read(
     """
     name, step = code or DEFAULT_CODE, progress or silent
     hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers)
-    keys, paths = reading_keys(as_keys(key_files, "key_files")), as_paths(scan, "scan")
+    key_notes: list[str] = []
+    keys, paths = reading_keys(as_keys(key_files, "key_files"), key_notes), as_paths(scan, "scan")
     opened = open_series(paths, hints) if is_several(scan) else open_scan(paths[0], hints)
     path = opened.files[0] if is_several(scan) else paths[0]
     codes = codes_named(name, isinstance(opened, Pictures))
@@ -214,7 +215,7 @@ def read(
         false_match_bound=found.false_match_bound,
         checks=found.checks,
         pieces=pieces,
-        notes=[*opened.notes, *found.notes],
+        notes=[*key_notes, *opened.notes, *found.notes],
         scan={"path": str(path)} | facts.scan_facts(opened) | _inputs(opened.files, step),
         settings=settings | {"tag_format": FORMAT_VERSION} | asdict(hints),
     )

@@ -53,6 +53,7 @@ class Verification:
     ids: tuple[Recovered, ...]
     marked: bool
     audits: Mapping[int, Audit]
+    warnings: tuple[str, ...] = ()
 
     @property
     def audit_passed(self) -> bool | None:
@@ -69,6 +70,7 @@ class Verification:
             "marked": self.marked,
             "audit_passed": self.audit_passed,
             "audits": audits,
+            "warnings": list(self.warnings),
         }
 
 
@@ -89,7 +91,8 @@ def verify(
     """
     if walls not in (None, *WALLS):
         raise UsageError(f"walls must be one of {', '.join(WALLS)}, not {walls!r}")
-    tagged, keys = as_path(tagged, "tagged"), reading_keys(as_keys(key_files, "key_files"))
+    warnings: list[str] = []
+    tagged, keys = as_path(tagged, "tagged"), reading_keys(as_keys(key_files, "key_files"), warnings)
     original = None if original is None else as_path(original, "original")
     chosen = load_profile(as_name(profile, "profile")) if profile else None
 
@@ -109,7 +112,7 @@ def verify(
                     )
                 for old, new in zip(before.plates, job.plates, strict=True):
                     audits[new.number] = _audit(old.stream, new.stream, walls, chosen, stage("auditing"))
-    return Verification(ids[0].id if ids else None, tuple(ids), marked, audits)
+    return Verification(ids[0].id if ids else None, tuple(ids), marked, audits, tuple(warnings))
 
 
 @contextmanager

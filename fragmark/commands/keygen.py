@@ -9,6 +9,8 @@ from codec.errors import UsageError
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store.keys import DEFAULT_NAME, PUBLIC_NAME, create_key, key_path
 
+FILE_SUFFIXES = (".key", ".txt")
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
@@ -17,20 +19,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default=DEFAULT_NAME,
         metavar="NAME|FILE",
-        help=f"a name in the home folder, or a path (default: {DEFAULT_NAME!r}, which tagging then uses)",
+        help="a name in the home folder, or a path with a slash or .key "
+        f"(default: {DEFAULT_NAME!r}, which tagging then uses)",
     )
     where.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the key to this file")
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    is_name = re.fullmatch(r"[\w-]+", args.name)
-    path = args.output or (key_path(args.name) if is_name else Path(args.name))
+    path = args.output or _path_for(args.name)
     if path.stem.lower() == PUBLIC_NAME:
         raise UsageError(f"{PUBLIC_NAME!r} names the key that everyone has: choose another name")
     key = create_key(path)
-    use = "New tags use it." if path == key_path(DEFAULT_NAME) else f"Use it with --key-file {path}"
+    use = "New tags use it." if path == key_path(DEFAULT_NAME) else f"Use it with --key-file {_quoted(path)}"
     return Outcome(
         {"path": str(path), "key": key.facts()},
         f"Wrote {describe_key(key.facts())} to {path}\n{use}\n"
         "Keep a copy somewhere safe: a tag cannot be read without the key that it was made with.",
     )
+
+
+def _path_for(given: str) -> Path:
+    """A secret goes outside the home folder only if it is plain that a file is meant."""
+    if re.search(r"[/\\]", given) or given.lower().endswith(FILE_SUFFIXES):
+        return Path(given).expanduser()
+    name = given.strip()
+    if not re.fullmatch(r'[^.<>:"|?*][^<>:"|?*]*', name) or not name.isprintable():
+        raise UsageError(f"{given!r} cannot name a key: use letters, digits and spaces, or -o FILE")
+    return key_path(name)
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if re.search(r"[^\w/\\:.-]", str(path)) else str(path)

@@ -1,6 +1,7 @@
 """`fragmark verify TAGGED [--original IN]`"""
 
 import argparse
+import sys
 
 from codec.check import describe_key
 from codec.errors import DecodeError, InputError
@@ -43,6 +44,8 @@ def run(args: argparse.Namespace) -> Outcome:
     lines = [_describe(each, several_plates) for each in result.ids] or [_nothing_found(result)]
     for plate, audit in result.audits.items():
         lines += _audit_lines(audit, f" of plate {plate}" if several_plates else "")
+    for warning in result.warnings:
+        print(f"fragmark: warning: {warning}", file=sys.stderr)
     exit_code = (
         InputError.exit_code if result.audit_passed is False else 0 if result.id else DecodeError.exit_code
     )

@@ -3,14 +3,16 @@
 import hmac
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from codec.check import PUBLIC_KEY
-from codec.errors import InputError, UsageError
+from codec.errors import InputError, UsageError, explain
 from codec.text import read_text
+from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
 from fragmark.store.home import home
 from fragmark.store.kinds import Kind, key_content
@@ -22,6 +24,8 @@ FINGERPRINT_DIGITS = 8
 PUBLIC_NAME = "public"
 DEFAULT_NAME = "default"
 KEY_SUFFIX = ".key"
+TRACE_NAME = "had-default-key"
+"""An empty file in the home folder, and outside `keys/`, so that it outlasts the loss of that folder."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,7 @@ def create_key(path: Path) -> Key:
             f"# Fragmark private key, fingerprint {key.fingerprint}. Keep it secret, and keep a copy.\n"
             f"fragmark-key-{KEY_VERSION}:{key.secret.hex()}\n".encode()
         )
+    note_default_key()
     return key
 
 
@@ -103,22 +108,66 @@ def _parse(text: str, path: Path) -> bytes:
     raise InputError(f"{path} {problem} (a key has {2 * SECRET_BYTES} hex digits): {remedy}")
 
 
+def _had_default_key() -> bool:
+    return (home() / TRACE_NAME).exists() or registry.first_version_names_key(DEFAULT_NAME)
+
+
+def note_default_key() -> None:
+    """Leaves the trace if this home has or has had a default key. Call it before writing to the registry."""
+    trace = home() / TRACE_NAME
+    if not trace.exists() and (os.path.lexists(key_path(DEFAULT_NAME)) or _had_default_key()):
+        with suppress(OSError):  # a home that is read-only still tags, with --no-register
+            trace.touch()
+
+
+def _default_key() -> Key:
+    """The public key only for a home that never had a default key."""
+    path = key_path(DEFAULT_NAME)
+    if os.path.lexists(path):
+        return load_key(path)
+    if _had_default_key():
+        raise InputError(
+            f"the default key {path} is gone: restore it from a copy, make a new one with "
+            "'fragmark keygen', or choose the public key with --key-file public"
+        )
+    return PUBLIC
+
+
 def tagging_key(key_file: KeyFile | None = None) -> Key:
     """The key named, else the settings' key, else the home folder's default key, else the public one."""
+    note_default_key()
     if key_file is None:
         key_file = load_settings().key_file
-    if key_file is None and os.path.lexists(key_path(DEFAULT_NAME)):
-        key_file = key_path(DEFAULT_NAME)
-    return PUBLIC if key_file is None else load_key(key_file)
+    return _default_key() if key_file is None else load_key(key_file)
 
 
-def reading_keys(key_files: Sequence[KeyFile] = ()) -> list[Key]:
-    """Exactly the keys named. With none named: the owner's own keys, then the public one."""
+def _own_keys(warnings: list[str]) -> Iterator[Key]:
+    """The one that tagging uses first. A stray or damaged file in `keys/` does not cost the others."""
+    if named := load_settings().key_file:
+        yield load_key(named)
+    default = key_path(DEFAULT_NAME)
+    if not named and not os.path.lexists(default) and _had_default_key():
+        warnings.append(
+            f"the default key {default} is gone, so its tags cannot be read: restore it from a copy"
+        )
+    for path in sorted(default.parent.glob(f"[!.]*{KEY_SUFFIX}"), key=lambda each: (each != default, each)):
+        try:
+            if not path.is_file():
+                raise InputError(f"{path} is not a key file: move it out of that folder")
+            yield load_key(path)
+        except (InputError, OSError) as error:
+            warnings.append(f"a key was passed over: {explain(error)}")
+
+
+def reading_keys(key_files: Sequence[KeyFile] = (), warnings: list[str] | None = None) -> list[Key]:
+    """Exactly the keys named. With none named: the owner's own keys, then the public one.
+
+    warnings : takes a line for each of the owner's keys that cannot be used
+    """
     if key_files:
         keys = [load_key(each) for each in key_files]
     else:
-        own = sorted(key_path(DEFAULT_NAME).parent.glob(f"[!.]*{KEY_SUFFIX}"))
-        keys = [tagging_key(), *map(load_key, own), PUBLIC]
+        keys = [*_own_keys([] if warnings is None else warnings), PUBLIC]
         keys.sort(key=lambda key: key.is_public)
     distinct: dict[bytes, Key] = {}
     for key in keys:

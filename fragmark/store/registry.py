@@ -8,7 +8,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -103,6 +103,20 @@ def search(
         while page := database.execute(query, (*given.values(), last_row)).fetchall():
             last_row = page[-1]["rowid"]
             yield from map(_entry, page)
+
+
+def first_version_names_key(name: str) -> bool:
+    """Whether this is a registry of version 1 with an entry under that key. False if it cannot be read.
+
+    That version could not import, so all of its entries were made in this home.
+    """
+    if registry_path().exists():
+        with suppress(InputError), _connect(registry_path(), "rw") as database:
+            query = "SELECT 1 FROM tags WHERE key = ? LIMIT 1"
+            return _version(database, registry_path()) == 1 and bool(
+                database.execute(query, (name,)).fetchone()
+            )
+    return False
 
 
 def _entry(row: sqlite3.Row) -> Entry:

@@ -37,3 +37,9 @@ def test_an_old_registry_is_read_unchanged_and_migrated_whole_at_the_first_write
     new = replace(old, id="0" * 16, strengths={"chip": 0.1}, left_out=0.02)
     registry.record([new])
     assert list(registry.search()) == [old, new]
+
+
+def test_a_default_key_that_only_the_old_registry_remembers_is_missed(old_home, home, cli, part, tmp_path):
+    shutil.rmtree(home / "keys")
+    assert cli("tag", part, "-o", tmp_path / "public.gcode", "--key-file", "public").code == 0
+    assert cli("tag", part).code == 3

@@ -95,3 +95,93 @@ def test_bad_settings_are_named(text, cause, home):
     (home / "settings.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
         load_settings()
+
+
+@pytest.mark.parametrize("lost", ["keys/default.key", "keys"])
+def test_a_lost_default_key_stops_tagging_until_the_owner_chooses(lost, cli, hook, home, part, part_text):
+    cli("keygen")
+    (home / lost).rename(home / "elsewhere")
+    for result in (cli("tag", part), hook(part), cli("batch", part, "-o", part.with_name("out"))):
+        assert (result.code, "default.key is gone" in result.err) == (3, True)
+    assert part.read_bytes() == part_text
+    assert cli("tag", part, "--key-file", "public").code == 0
+    checked = cli("verify", part)
+    assert (checked.code, "default.key is gone" in checked.err) == (0, True)
+    assert cli("keygen").code == 0
+    assert tagging_key().name == "default"
+
+
+def test_a_default_key_that_was_copied_in_is_missed_too(home):
+    (home / "keys").mkdir()
+    (home / "keys" / "default.key").write_text(DIGITS)
+    tagging_key()
+    (home / "keys" / "default.key").unlink()
+    with pytest.raises(InputError, match="is gone"):
+        tagging_key()
+
+
+def test_junk_among_the_keys_gives_a_warning(cli, home, part):
+    cli("keygen")
+    tag_id = cli("tag", part, "--json").facts["id"]
+    junk = {"a.key": b"notes", "b.key": b"", "c.key": bytes(range(256)), "d.key": b"fragmark-key-9:00"}
+    for name, content in junk.items():
+        (home / "keys" / name).write_bytes(content)
+    (home / "keys" / "e.key").mkdir()
+    result = cli("verify", part, "--json")
+    assert (result.code, result.facts["id"], len(result.facts["warnings"])) == (0, tag_id, 5)
+    assert all(name in result.err for name in junk)
+    assert cli("verify", part, "--key-file", "a").code == 3
+
+
+@pytest.mark.parametrize("name", ["my shop", "shop.v2", "Müller & Söhne", "acme.com"])
+def test_a_named_key_goes_to_the_home_folder(name, cli, home, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli("keygen", name, "--json").facts["path"] == str(home / "keys" / f"{name}.key")
+    assert (load_key(name).name, os.listdir()) == (name, [])
+    assert [cli("keygen", each).code for each in ("a.key", "./b", "", ".c", "d?")] == [0, 0, 2, 2, 2]
+    assert sorted(os.listdir()) == ["a.key", "b"]
+
+
+@pytest.mark.parametrize(
+    ("value", "page"),
+    [
+        ("Цех 2", "cp1251"),
+        ("зал", "koi8-r"),
+        ("北厂", "gbk"),
+        ("北", "gbk"),
+        ("工場", "shift_jis"),
+        ("공장", "euc-kr"),
+        ("Łódź", "cp1250"),
+        ("Gdańsk", "cp1250"),
+        ("Dvořák", "cp1250"),
+        ("Győr", "cp1250"),
+        ("Eskişehir", "cp1254"),
+        ("Αθήνα", "cp1253"),
+        ("Zürich", "mac-roman"),
+        ("Köln", "cp850"),
+    ],
+)
+def test_settings_in_another_code_page_are_read_right_or_refused(value, page, home, monkeypatch):
+    (home / "settings.toml").write_text(f'[fields]\nsite = "{value}"', encoding=page)
+    monkeypatch.setattr("codec.text.own_code_page", lambda: "cp1252", raising=False)
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_settings()
+    monkeypatch.setattr("codec.text.own_code_page", lambda: page)
+    assert load_settings().fields == {"site": value}
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "Größe 3 m²",
+        "Genève, côté à l’été",
+        "São João, produção",
+        "Logroño nº 2",
+        "Århus Ø",
+        "«città» 21 °C – 5 €",
+    ],
+)
+def test_western_settings_are_read_whatever_their_comments_hold(value, home):
+    text = "# Цех\n".encode("cp1251") + f'[fields]\nsite = "{value}"'.encode("cp1252")
+    (home / "settings.toml").write_bytes(text)
+    assert load_settings().fields == {"site": value}
