@@ -43,15 +43,17 @@ class TooSmallError(FragmarkError):
     exit_code = 4
 
 
-EXPECTED = (FragmarkError, OSError, MemoryError)
+EXPECTED = (FragmarkError, OSError, MemoryError, ModuleNotFoundError)
 """What may go wrong without a bug."""
 
 
-def explain(error: FragmarkError | OSError | MemoryError) -> FragmarkError:
+def explain(error: FragmarkError | OSError | MemoryError | ModuleNotFoundError) -> FragmarkError:
     """An expected failure as an error with a message for the command line, and an exit code."""
     if isinstance(error, FragmarkError):
         return type(error)(error._with_flags or str(error))
     if isinstance(error, MemoryError):
         return InputError("not enough memory: close other programs, or use a smaller input")
+    if isinstance(error, ModuleNotFoundError):  # a print server or the stand-alone folder has only some
+        return InputError(f"this needs {error.name}, which is not here: use a full installation of Fragmark")
     place = f"{error.filename}: " if error.filename else ""
     return InputError(f"{place}{error.strerror or error}: check the path, its permissions and free space")

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 from codec.progress import Progress, silent
@@ -34,7 +35,7 @@ def print_outcome(outcome: Outcome, as_json: bool) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A bar on stderr when that is a terminal and the work lasts; silence otherwise."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty() or find_spec("tqdm") is None:
         yield silent
         return
     from tqdm import tqdm
