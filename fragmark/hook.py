@@ -1,4 +1,4 @@
-"""`fragmark-hook [OPTIONS] FILE`: what a slicer runs at each export.
+"""`fragmark-hook [OPTIONS] FILE`: what a slicer runs at each export, and a print server at each print.
 
 A slicer stops the export when the exit code is not 0. On Linux and macOS it shows stderr, though perhaps
 only its first line; on Windows it shows only the code. So a failure is one line, and is also logged.
@@ -14,11 +14,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from codec.errors import EXPECTED, AlreadyTaggedError, InputError, TooSmallError, explain
+from codec.errors import EXPECTED, AlreadyTaggedError, InputError, TooSmallError, UsageError, explain
 from fragmark.commands.common.options import EXIT_CODES, Parser, add_one_file_options, tag_options
 from fragmark.commands.common.startup import quick_imports
 from fragmark.commands.common.terminal import Outcome, print_outcome
 from fragmark.store.home import HOME_VARIABLE, log_path
+from fragmark.store.settings import settings_path
 from fragmark.version import __version__
 
 MAX_LOG_BYTES = 1 << 20  # then it becomes hook.log.old: about 3,000 exports each
@@ -44,6 +45,14 @@ def _parser() -> Parser:
         action="store_true",
         help="on failure, rename the file to UNTAGGED-NAME: for Slic3r, which ignores the exit code",
     )
+    for_servers = parser.add_argument_group("for print servers").add_mutually_exclusive_group()
+    for_servers.add_argument(
+        "--ticket",
+        type=Path,
+        metavar="NEW",
+        help="one print starts: write its copy to -o, even of a tagged file, and a ticket for --outcome here",
+    )
+    for_servers.add_argument("--outcome", metavar="WORD", help="record how a print ended; FILE is its ticket")
     parser.add_argument("--json", action="store_true", help="print one JSON object on stdout")
     parser.add_argument("--version", action="version", version=f"fragmark-hook {__version__}")
     return parser
@@ -63,14 +72,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         # First, so that a mistake in the other options reaches the right log.
         if folder := _home_parser().parse_known_args(arguments)[0].home:
             os.environ[HOME_VARIABLE] = folder
-        outcome = _run(_parser().parse_args(arguments))
+        args = _parser().parse_args(arguments)
+        outcome = _end_print(args) if args.outcome else _start_print(args) if args.ticket else _export(args)
     except Exception as caught:  # even a bug or a broken install must stop the export with a message
         outcome = _fail(caught, arguments)
     print_outcome(outcome, as_json="--json" in arguments)
     return outcome.exit_code
 
 
-def _run(args: argparse.Namespace) -> Outcome:
+def _export(args: argparse.Namespace) -> Outcome:
     with quick_imports():
         from fragmark.api.lookup import lookup
         from fragmark.api.recipe import make_recipe
@@ -95,6 +105,33 @@ def _run(args: argparse.Namespace) -> Outcome:
     return Outcome(facts | {"summary": text}, text)
 
 
+def _start_print(args: argparse.Namespace) -> Outcome:
+    with quick_imports():
+        from fragmark.api.prints import start_print
+        from fragmark.api.recipe import make_recipe
+
+    if not args.output:
+        raise UsageError("--ticket needs -o, the name for this print's copy")
+    recipe = make_recipe(args.id, **tag_options(args))
+    started = start_print(args.source, args.output, args.ticket, recipe, args.name)
+    words = [f"ID {', '.join(started.ids)}"] if started.ids else []
+    if started.ids and started.already_tagged:
+        words.append("the file had this tag already")
+    text = "; ".join([*words, *started.warnings])
+    _log(f"print of {args.name or args.source} with {dict(args.fields)}: {text}")
+    return Outcome({"id": next(iter(started.ids), None), **vars(started), "summary": text}, text)
+
+
+def _end_print(args: argparse.Namespace) -> Outcome:
+    with quick_imports():
+        from fragmark.api.prints import end_print
+
+    ids = end_print(args.source, args.outcome)
+    text = f"print of {', '.join(ids) or 'a file with no ID'}: {args.outcome}"
+    _log(text)
+    return Outcome({"id": next(iter(ids), None), "ids": ids, "summary": text}, text)
+
+
 def _fail(caught: Exception, arguments: list[str]) -> Outcome:
     details = ""
     if isinstance(caught, EXPECTED):
@@ -105,7 +142,9 @@ def _fail(caught: Exception, arguments: list[str]) -> Outcome:
         error = InputError(f"unexpected {caught!r}: please report it, with {log_path()}")
         details = "\n" + "".join(traceback.format_exception(caught)).rstrip()
     message = " ".join(str(error).splitlines())
-    if isinstance(error, TooSmallError):
+    if isinstance(error, TooSmallError) and any(word.startswith("--ticket") for word in arguments):
+        message += f'; to print such parts untagged, put too_small = "pass" in {settings_path()}'
+    elif isinstance(error, TooSmallError):
         message += "; to export such parts untagged, add --too-small pass"
     if "--rename-untagged" in arguments:
         message += _rename_untagged(Path(arguments[-1]))
