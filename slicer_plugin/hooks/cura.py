@@ -33,9 +33,3 @@ def script_folders(flatpak: bool) -> list[Path]:
             if folder.is_dir() and re.fullmatch(r"[0-9]+\.[0-9]+", folder.name):
                 folders.setdefault(tuple(map(int, folder.name.split("."))), folder / "scripts")
     return [folders[version] for version in sorted(folders) if version >= OLDEST_VERSION]
-
-
-def script_text(command: list[str]) -> bytes:
-    """The script, set to run `command`."""
-    blank = "INSTALLED_COMMAND: list[str] = []"
-    return SCRIPT.read_text(encoding="utf-8").replace(blank, blank.replace("= []", f"= {command!a}")).encode()

@@ -9,6 +9,7 @@ import pytest
 
 from profiles import profile_names
 from slicer_plugin.hooks import cura
+from slicer_plugin.hooks.scripts import script_text
 
 
 @pytest.fixture
@@ -18,7 +19,7 @@ def module(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "plugin.Script", SimpleNamespace(Script=object))
     loaded = ModuleType("plugin.scripts.FragmarkTag")
     loaded.__package__ = "plugin.scripts"
-    exec(cura.script_text([str(tmp_path / "<b>gone")]), vars(loaded))
+    exec(script_text(cura.SCRIPT, [str(tmp_path / "<b>gone")]), vars(loaded))
     return loaded
 
 

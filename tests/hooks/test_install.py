@@ -7,14 +7,7 @@ import pytest
 
 from slicer_plugin.hooks import cura
 from slicer_plugin.hooks.slic3r_family import hook_line
-
-
-@pytest.fixture(autouse=True)
-def user(tmp_path, monkeypatch):
-    monkeypatch.setattr(Path, "home", lambda: tmp_path)
-    for name in ("XDG_DATA_HOME", "XDG_CONFIG_HOME", "APPDATA"):
-        monkeypatch.delenv(name, raising=False)
-    return tmp_path
+from slicer_plugin.servers import places
 
 
 @pytest.mark.parametrize(
@@ -68,3 +61,44 @@ def test_slicers_are_named_as_people_write_them(cli):
     assert cli("install", "Bambu Studio", "--json").facts["slicer"] == "bambustudio"
     assert "Post-processing scripts" in cli("install", "prusa-slicer").out
     assert cli("install", "paint").code == 2
+
+
+def test_the_cura_script_can_be_removed(cli, user):
+    (file,) = cli("install", "cura", "--folder", user / "scripts", "--json").facts["files"]
+    assert cli("install", "cura", "--remove").code == 0
+    assert not Path(file).exists()
+
+
+@pytest.mark.parametrize("settings", [b"[server]\nport: 1", b"[server]\r\nport: 1\r\n\r\n", b""])
+def test_moonraker_gets_its_component_and_its_section_and_loses_both_again(settings, cli, user):
+    components = user / "env/lib/python3.11/site-packages/moonraker/components"
+    components.mkdir(parents=True)
+    assert "--folder" in cli("install", "moonraker").err
+    assert "code is not in" in cli("install", "moonraker", "--folder", user / "env").err
+    (components / "klippy_apis.py").touch()
+    assert "--config" in cli("install", "moonraker", "--folder", user / "env").err
+    assert not (components / "fragmark.py").exists()
+
+    (user / "m.conf").write_bytes(settings)
+    where = ["--folder", user / "env", "--config", user / "m.conf", "--json"]
+    for status in ("added", "unchanged"):
+        assert [each["status"] for each in cli("install", "moonraker", *where).facts["changes"]] == [
+            status
+        ] * 2
+    assert b"\n[fragmark]" in (user / "m.conf").read_bytes()
+    cli("install", "moonraker", "--remove")
+    assert ((user / "m.conf").read_bytes(), (components / "fragmark.py").exists()) == (settings, False)
+
+
+def test_moonrakers_section_goes_with_its_options_and_nothing_else():
+    settings = b"[server]\nport: 1\n\n[fragmark]\nprinter: A\n\nprint_untagged: True\n# mine\n[history]\n"
+    assert places.without_section(settings) == b"[server]\nport: 1\n\n# mine\n[history]\n"
+
+
+def test_the_servers_files_run_on_their_pythons_and_import_nothing_of_ours():
+    for script, python in ((places.OCTOPRINT_SCRIPT, (3, 7)), (places.MOONRAKER_SCRIPT, (3, 9))):
+        nodes = list(ast.walk(ast.parse(script.read_text(encoding="utf-8"), feature_version=python)))
+        names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+        names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+        outside = {name.split(".")[0] for name in names} - sys.stdlib_module_names
+        assert outside in ({"octoprint", "flask"}, {"moonraker"})

@@ -109,3 +109,32 @@ def test_cura_runs_the_script_on_curaengine_output(need, cli, tmp_path):
         r";NOT TAGGED by Fragmark: .*\n;POSTPROCESSED\n", untagged["chunks"][0].removeprefix(chunks[0])
     )
     assert untagged["chunks"][1:] == job[3][0][1:]
+
+
+def test_prusaslicer_tags_with_an_applied_preset_and_still_runs_its_other_script(
+    need, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("FRAGMARK_HOME", str(tmp_path / 'my "farm"\\'))
+    preset, out = tmp_path / "data" / "print" / "Mine.ini", tmp_path / "cube.gcode"
+    preset.parent.mkdir(parents=True)
+
+    def prusaslicer(*arguments):
+        command, environment = [need("prusa-slicer"), *arguments], {"HOME": str(tmp_path), "PATH": os.defpath}
+        subprocess.run(command, input=b"y\n", env=environment, check=True, capture_output=True)
+
+    other = f'touch "{tmp_path}/other ran"'
+    prusaslicer("--post-process", other, "--fill-pattern", "rectilinear", "--save", preset)
+    original, where = preset.read_bytes(), ["--folder", tmp_path / "data"]
+    assert cli("install", "prusaslicer", "--apply", *where).code == 0
+    prusaslicer("--load", preset, "--export-gcode", "--output", out, sample_models.model_path("cube"))
+    (entry,) = registry.search()
+    assert cli("verify", out, "--json").facts["id"] == entry.id
+    assert (tmp_path / "other ran").exists()
+
+    applied = preset.read_bytes()
+    prusaslicer("--load", preset, "--save", tmp_path / "again.ini")
+    assert applied.split(b"\n", 1)[1] == (tmp_path / "again.ini").read_bytes().split(b"\n", 1)[1]
+    cli("install", "prusaslicer", "--apply", *where)
+    assert preset.read_bytes() == applied
+    cli("install", "prusaslicer", "--remove", *where)
+    assert preset.read_bytes() == original
