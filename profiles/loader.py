@@ -14,9 +14,12 @@ _FOLDER = os.path.dirname(__file__)
 _PRINTER_BY_HEADER = (
     ("bambu", r"bambu lab"),
     ("klipper", r"\bklipper\b"),
-    ("prusa-mini", r"^mini"),
-    ("prusa-mk4", r"^(mk4|mk3\.[59]|xl|coreone)"),
-    ("marlin-8bit", r"^mk[23]|\bultigcode\b|^ultimaker (2(?!\+ connect)|original)"),
+    ("prusa-mini", r"^(original )?(prusa )?mini"),
+    ("prusa-mk4", r"^(original )?(prusa )?(i3 )?(mk4|mk3\.[59]|xl|core ?one)"),
+    (
+        "marlin-8bit",
+        r"^(original )?(prusa )?(i3 )?mk[23]|\bultigcode\b|^ultimaker (2(?!\+ connect)|original)",
+    ),
     ("ultimaker", r"\b(griffin|cheetah)\b"),
     ("bambu", r"\bbambustudio\b"),
     ("reprapfirmware", r"\breprap(firmware)?\|reprap$|\|reprap$|\|cura\|reprap\|"),

@@ -12,8 +12,10 @@ from profiles import DEFAULT_PROFILE, Printer, Profile, Width, load_profile, pri
 from profiles.schema import MAX_ROOM
 from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.carriers.width.width_pass import WidthPass
+from slicer_plugin.gcode.claims import claims_kept
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, Feature, is_any
+from slicer_plugin.gcode.frame import upright
 from slicer_plugin.gcode.marker import MARKER, find_marker, insert_marker, marker_line
 from slicer_plugin.gcode.numbering import Renumberer
 from slicer_plugin.gcode.reader import Block, read_blocks
@@ -33,6 +35,7 @@ class TagStats:
 
     width : the strengths that were written, or None without the width carrier
     left_out : the share of the filament that was left out on purpose
+    eligible_mm3, skipped_mm3 : the plastic that should carry the width carrier, and what does not, by cause
     """
 
     profile: str
@@ -46,6 +49,8 @@ class TagStats:
     warnings: tuple[str, ...]
     width: Width | None
     left_out: float
+    eligible_mm3: float
+    skipped_mm3: dict[str, float]
 
 
 def printer_of(profile: Profile, dialect: Dialect) -> Printer:
@@ -58,7 +63,7 @@ class Output:
 
     def __init__(self, sink: BinaryIO, dialect: Dialect, settings: dict[str, object]) -> None:
         self._sink = sink
-        self._marker: bytes | None = marker_line(settings, dialect.newline)
+        self._marker: bytes | None = marker_line(settings)
         self._amount_at: int | None = None
         self._renumber = Renumberer(dialect) if dialect.numbered else None
 
@@ -136,7 +141,13 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
         )
     if find_marker(source) is not None:
         raise InputError("the file is tagged already: tag the slicer's own output")
-    request = replace(request, tile_for=cache(request.tile_for))
+    warnings: list[str] = []
+    with claims_kept(source, sink, warnings) as draft:
+        stats = _tag_in_passes(source, draft, replace(request, tile_for=cache(request.tile_for)))
+    return replace(stats, warnings=(*warnings, *stats.warnings))
+
+
+def _tag_in_passes(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStats:
     profile = request.profile or load_profile()
     start, widening = sink.tell(), 1.0
     for number in range(_MOST_PASSES):
@@ -181,7 +192,7 @@ def _tag_once(
     width = WidthPass(request, profile.width, printer, widening) if by_width else None
     before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
     first_stage = _stage(request, "hatching" if by_hatch else "tagging")
-    blocks = _counted(read_blocks(source, dialect, first_stage), before)
+    blocks = _counted(upright(read_blocks(source, dialect, first_stage)), before)
     if by_hatch:
         blocks = _rehatched(blocks, request, profile, dialect, result)
     for block in width.surveyed(blocks) if width else blocks:
@@ -207,5 +218,7 @@ def _tag_once(
         warnings=result.warnings,
         width=profile.width if by_width else None,
         left_out=left_out,
+        eligible_mm3=width.skipped.eligible_mm3 if width else 0.0,
+        skipped_mm3=width.skipped.mm3 if width else {},
     )
     return stats, width

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -41,6 +41,7 @@ class TagResult:
 
     `id` is the first of `ids`, in lower-case hex. It is None only when `too_small="pass"` let a file through.
     `left_out` is the part of `filament_change` that was left out on purpose, to make room in full layers.
+    `eligible_mm3` of plastic should carry the tag by width; `skipped_mm3` is what does not, by cause.
     """
 
     id: str | None
@@ -56,6 +57,8 @@ class TagResult:
     registered: bool
     warnings: tuple[str, ...]
     left_out: float = 0.0
+    eligible_mm3: float = 0.0
+    skipped_mm3: Mapping[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The facts that `fragmark tag --json` prints."""
@@ -283,5 +286,10 @@ class _PlateTagger:
             time_change=mean("time_change"),
             registered=bool(self.placements) and settings.register,
             left_out=mean("left_out"),
+            eligible_mm3=sum((plate.eligible_mm3 for plate in plates), 0.0),
+            skipped_mm3={
+                cause: sum(plate.skipped_mm3.get(cause, 0.0) for plate in plates)
+                for cause in sorted({cause for plate in plates for cause in plate.skipped_mm3})
+            },
             warnings=tuple(self.container.warnings),
         )

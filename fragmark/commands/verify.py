@@ -13,7 +13,7 @@ from slicer_plugin.carriers.width.selection import WALLS
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("tagged", metavar="TAGGED", help="G-code: plain, .bgcode, .gcode.3mf, .ufp or .gz")
+    add("tagged", metavar="TAGGED", help="G-code: plain, .bgcode, .gcode.3mf, .ufp, .gx, .g3drem or .gz")
     add("--original", metavar="IN", help="the file before tagging; a failed audit gives exit code 3")
     add(
         "--key-file",

@@ -11,13 +11,14 @@ from fragmark.coupon import design
 from fragmark.store.keys import PUBLIC
 from profiles import Profile
 from slicer_plugin.carriers.width.modulate import Modulator
+from slicer_plugin.gcode.claims import claims_kept
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, is_any
 from slicer_plugin.gcode.marker import find_marker
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.reader import Block, read_blocks
 from slicer_plugin.gcode.survey import survey
-from slicer_plugin.gcode.writer import replace_moves
+from slicer_plugin.gcode.writer import MoveWriter
 from slicer_plugin.tagger import Output, printer_of
 from slicer_plugin.totals import Totals
 
@@ -36,15 +37,17 @@ def write_bands(source: BinaryIO, sink: BinaryIO, profile: Profile) -> Totals:
     tile = design.coupon_code().tile(design.COUPON_ID, PUBLIC.secret)
     widths = [replace(profile.width, chip=b.chip, tone=b.tone, solid_flow=b.solid_flow) for b in design.BANDS]
     carriers = [Modulator(width, printer, "inner", False, lambda label: tile) for width in widths]
-    output = Output(sink, dialect, {"carrier": "width", "code": design.coupon_code().code.name, "coupon": 1})
-    totals = Totals(printer)
-    for block in survey(read_blocks(source, dialect), find_solid=True):
-        output.write(_banded(block, carriers))
-        totals.add(block.moves, block.stated)
+    settings = {"carrier": "width", "code": design.coupon_code().code.name, "coupon": 1}
+    totals, writer = Totals(printer), MoveWriter()
+    with claims_kept(source, sink, []) as draft:
+        output = Output(draft, dialect, settings)
+        for block in survey(read_blocks(source, dialect), find_solid=True):
+            output.write(_banded(block, carriers, writer))
+            totals.add(block.moves, block.stated)
     return totals
 
 
-def _banded(block: Block, carriers: list[Modulator]) -> bytes:
+def _banded(block: Block, carriers: list[Modulator], writer: MoveWriter) -> bytes:
     plane = (block.moves.layer_z_mm - block.moves.layer_height_mm / 2) // CELL_HEIGHT_MM
     segments, origins = [], []
     for band, carrier in enumerate(carriers):
@@ -54,7 +57,7 @@ def _banded(block: Block, carriers: list[Modulator]) -> bytes:
         origins.append(written.origin[own])
     origin = np.concatenate(origins)
     order = np.argsort(origin, kind="stable")
-    return replace_moves(block, Moves.join(segments).take(order), origin[order])
+    return writer.replace(block, Moves.join(segments).take(order), origin[order])
 
 
 def _check_shape(source: BinaryIO, dialect: Dialect) -> None:

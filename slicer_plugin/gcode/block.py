@@ -1,14 +1,32 @@
 """A stretch of a G-code file: its text, its moves, and how each move was written."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
 
 from slicer_plugin.gcode.dialect import Dialect
 from slicer_plugin.gcode.moves import Columns, Moves
-from slicer_plugin.gcode.text import (
-    Floats,
-    Index,
-    Mask,
-)
+from slicer_plugin.gcode.text import Bytes, Floats, Index, Mask
+
+
+class Doubt(IntEnum):
+    """Why a move cannot be replaced."""
+
+    NONE = 0
+    WORDS = 1  # it has other words than the usual ones, or they make no sense
+    START = 2  # a command may have moved the head unseen
+    E_MODE = 3  # it is not certain whether E is relative
+    HATCH = 4  # the orientation carrier wrote it
+
+
+class Gap(IntEnum):
+    """What comes first between two moves, of the things that have to do with the E position."""
+
+    NOTHING = 0
+    SETS_E = 1
+    MAY_USE_E = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +38,8 @@ class Source(Columns):
     inherits_feed : no F word came since the move before
     needs_e : has an absolute E that counts on from plastic laid with relative E, with no G92 between
     epoch : rises at each command that may use the E position or the feed rate
-    plain : the move has only the usual words, a known start and a certain E mode, so it can be replaced
+    gap : the `Gap` after the move, as far as the text that was read with it goes
+    doubt : a `Doubt`
     """
 
     line_start: Index
@@ -34,7 +53,13 @@ class Source(Columns):
     inherits_feed: Mask
     needs_e: Mask
     epoch: Index
-    plain: Mask
+    gap: Bytes
+    doubt: Bytes
+
+    @property
+    def plain(self) -> Mask:
+        """The moves that can be replaced."""
+        return self.doubt == np.uint8(Doubt.NONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +68,8 @@ class Block:
 
     labels : the names of the objects met so far, shared by all blocks of a file
     stated : the machine limits that the file has set so far, by their names in `MotionLimits`
+    unfamiliar : how often each command that may move the head unseen has come, shared too
+    opening : the `Gap` before the first move
     """
 
     text: bytes
@@ -51,6 +78,18 @@ class Block:
     dialect: Dialect
     labels: list[str]
     stated: dict[str, float]
+    unfamiliar: Counter[str]
+    opening: Gap
+
+    def line_breaks(self, rows: Index) -> Bytes:
+        """(2, n) how the lines of the moves `rows` end: CR or 0, then LF or 0."""
+        text, end = np.frombuffer(self.text, dtype=np.uint8), self.source.line_end.take(rows)
+        last = text.take(end - 1)
+        has_lf = last == ord("\n")
+        has_cr = np.where(has_lf, text.take(end - 2), last) == ord("\r")
+        unended = ~(has_cr | has_lf)  # the file's last line
+        has_cr[unended], has_lf[unended] = b"\r" in self.dialect.newline, b"\n" in self.dialect.newline
+        return np.array([has_cr * np.uint8(ord("\r")), has_lf * np.uint8(ord("\n"))])
 
     def part(self, first: int, stop: int) -> "Block":
         """The moves first .. stop − 1 with the lines after them, and for the first move those before."""
@@ -59,6 +98,5 @@ class Block:
         source = self.source.take(slice(first, stop))
         offsets = ("line_start", "code_start", "code_end", "line_end")
         source = replace(source, **{name: getattr(source, name) - begin for name in offsets})
-        return replace(
-            self, text=self.text[begin:end], moves=self.moves.take(slice(first, stop)), source=source
-        )
+        moves, opening = self.moves.take(slice(first, stop)), Gap.NOTHING if first else self.opening
+        return replace(self, text=self.text[begin:end], moves=moves, source=source, opening=opening)

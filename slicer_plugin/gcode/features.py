@@ -1,5 +1,6 @@
 """What a move prints, and the names that slicers give it."""
 
+import re
 from enum import IntEnum
 
 import numpy as np
@@ -29,13 +30,18 @@ PART = tuple(feature for feature in Feature if feature <= Feature.IRONING)
 """Plastic that stays in the finished part, or may."""
 
 _NAMES = {
-    Feature.OUTER_WALL: "external perimeter, outer wall, wall-outer, outer perimeter, perimeter path",
-    Feature.INNER_WALL: "perimeter, internal perimeter, inner wall, wall-inner, inner perimeter, loop path",
+    Feature.OUTER_WALL: (
+        "external perimeter, outer wall, wall-outer, outer perimeter, perimeter path, shell-outer"
+    ),
+    Feature.INNER_WALL: (
+        "perimeter, internal perimeter, inner wall, wall-inner, inner perimeter, loop path, shell-inner, loop"
+    ),
     Feature.SPARSE_INFILL: (
-        "internal infill, sparse infill, fill, infill, sparse infill path, stacked sparse infill path"
+        "internal infill, sparse infill, fill, infill, sparse infill path, stacked sparse infill path, "
+        "infill-sparse"
     ),
     Feature.SOLID_INFILL: "solid infill, internal solid infill",
-    Feature.SKIN: "skin, solid layer, solid-fill, solid path",
+    Feature.SKIN: "skin, solid layer, solid-fill, solid path, infill-solid, hshell",
     Feature.TOP: "top solid infill, top surface, top-surface",
     Feature.BOTTOM: "bottom surface, bottom-surface",
     Feature.BRIDGE: (
@@ -53,10 +59,41 @@ _NAMES = {
     ),
     Feature.SKIRT: "skirt, brim, skirt/brim, skirt path, ooze shield",
     Feature.TOWER: "wipe tower, prime tower, prime-tower, wipe-tower, prime pillar, prime pillar path",
-    Feature.CUSTOM: "custom",
+    Feature.CUSTOM: "custom, flush, pre-extrude",
 }
 FEATURE_BY_NAME = {name: feature for feature, names in _NAMES.items() for name in names.split(", ")}
-"""Lower-case names from PrusaSlicer, SuperSlicer, Orca, Bambu, Cura, ideaMaker, Simplify3D and KISSlicer."""
+"""In lower case: the Slic3r family, Cura, ideaMaker, Simplify3D, KISSlicer, FlashPrint and CraftWare."""
+
+_BY_KEYWORD = {
+    Feature.SUPPORT: "support|raft",
+    Feature.TOWER: "tower|pillar",
+    Feature.SKIRT: "skirt|brim|shield",
+    Feature.CUSTOM: "purge|flush|prim[ei]|wipe",
+    Feature.BRIDGE: "bridg|overhang",
+    Feature.IRONING: "iron",
+    Feature.TOP: "top",
+    Feature.BOTTOM: "bottom",
+    Feature.GAP_FILL: "gap|thin",
+}
+"""For names that slicers have yet to invent. The first match counts, and none of these carries a tag."""
+
+TRAILING_LABELS = {
+    b" ; support": Feature.SUPPORT,
+    b" ; skirt": Feature.SKIRT,
+    b" ; brim": Feature.SKIRT,
+    b" ; infill (bridge)": Feature.BRIDGE,
+    b" ; perimeter (bridge)": Feature.BRIDGE,
+}
+"""After each move, in Slic3r's verbose output."""
+
+
+def feature_named(name: str) -> Feature:
+    """`name` is in lower case."""
+    if name in FEATURE_BY_NAME:
+        return FEATURE_BY_NAME[name]
+    return next(
+        (kind for kind, words in _BY_KEYWORD.items() if re.search(rf"\b(?:{words})", name)), Feature.OTHER
+    )
 
 
 def is_any(feature: NDArray[np.uint8], *wanted: Feature) -> NDArray[np.bool_]:

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from codec.errors import InputError
-from slicer_plugin.gcode.block import Block, Source
+from slicer_plugin.gcode.block import Block, Doubt, Gap, Source
 from slicer_plugin.gcode.dialect import Dialect
-from slicer_plugin.gcode.features import Feature
+from slicer_plugin.gcode.features import TRAILING_LABELS, Feature
 from slicer_plugin.gcode.layers import LayerTracker
 from slicer_plugin.gcode.moves import Moves, arc_geometry
 from slicer_plugin.gcode.state import ModalState
 from slicer_plugin.gcode.text import (
     SET_POSITION,
+    Bytes,
     E,
     F,
     Floats,
@@ -34,7 +35,6 @@ MAX_E_OR_F = 1e8
 
 _FILAMENTS_MM = (1.75, 2.85)
 _NARROWEST_BEAD_MM = 0.24  # 2.85 mm filament taken for 1.75 mm makes a bead look narrower than any nozzle's
-_TRAILING_LABELS = {b" ; support": Feature.SUPPORT, b" ; skirt": Feature.SKIRT, b" ; brim": Feature.SKIRT}
 
 
 def _hold(before: float, values: Floats | Mask, given: Mask) -> np.ndarray:
@@ -84,7 +84,7 @@ class Machine:
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect
         self.state = ModalState(dialect)
-        self.layers = LayerTracker()
+        self.layers = LayerTracker(dialect)
         self.position = [0.0, 0.0, 0.0, 0.0, np.nan]  # X Y Z E F
         self.known = [False, False]  # X, Y
         self.laid_relative = False  # since the last absolute E
@@ -117,7 +117,7 @@ class Machine:
             feature[feature == Feature.UNKNOWN] = Feature.CUSTOM
         else:
             feature[feature >= Feature.CUSTOM] = Feature.UNKNOWN  # no name that we know would ever end it
-            for comment, kind in _TRAILING_LABELS.items():  # Slic3r's verbose output
+            for comment, kind in TRAILING_LABELS.items():
                 feature[starts_with(lines.buffer, lines.code_end[rows], comment)] = kind
         feature[self.state.column("flushing", False, bool, rows)] = Feature.CUSTOM
         return feature
@@ -193,26 +193,43 @@ class Machine:
         self.laid_relative = laid_relative[-1]
         return laid_relative[:-1] & track.sets_e
 
-    def _epochs(self, lines: Lines, track: _Track, acts: Mask) -> Index:
-        """Each row's epoch. A row that does nothing is no move, but no new moves may reach across its E."""
+    def _is_odd(self, lines: Lines) -> Mask:
+        """The rows whose text cannot be changed."""
+        odd = lines.foreign | lines.garbled
+        if not self.dialect.numbered:  # a stray checksum would not be worked out again
+            odd |= lines.buffer.take(lines.code_end) == ord("*")
+        return odd
+
+    def _fences(self, lines: Lines, track: _Track, acts: Mask) -> Bytes:
+        """(rows + 1,) the `Gap` that each row is, or has just before it, and the one after the last."""
+        idle = ~acts & (track.has_e | ~track.is_move)  # no new moves may reach across its E
         fences = self.state.flags("fence")
-        fences[:-1] |= lines.garbled | (~acts & (track.has_e | ~track.is_move))
-        epoch = self.epoch + np.cumsum(fences)
+        fences[:-1] |= self._is_odd(lines)
+        sets_e = np.append(~track.is_move & track.has_e, False) & ~fences
+        fences[:-1] |= idle
+        return fences * np.uint8(Gap.MAY_USE_E) - sets_e
+
+    def _epochs(self, fences: Bytes) -> Index:
+        epoch = self.epoch + np.cumsum(fences != 0)
         self.epoch = epoch[-1]
         return epoch
 
-    def _plain(self, lines: Lines, track: _Track) -> Mask:
-        """The rows that are understood well enough to be written again."""
-        plain = self._start_is_known(lines, track.relative_xyz) & ~lines.foreign & ~lines.garbled
-        plain &= track.mode_is_certain & (track.is_arc == (track.sweep != 0))
-        if not self.dialect.numbered:  # a stray checksum would not be worked out again
-            plain &= lines.buffer.take(lines.code_end) != ord("*")
-        return plain
+    def _doubts(self, lines: Lines, track: _Track) -> Bytes:
+        doubt = np.zeros(track.is_move.size, dtype=np.uint8)
+        doubt[~self._start_is_known(lines, track.relative_xyz)] = Doubt.START
+        doubt[~track.mode_is_certain] = Doubt.E_MODE
+        doubt[self._is_odd(lines) | (track.is_arc != (track.sweep != 0))] = Doubt.WORDS
+        doubt[self.state.column("reserved", False, bool, np.arange(doubt.size))] = Doubt.HATCH
+        return doubt
 
-    def _source(self, lines: Lines, track: _Track, acts: Mask, rows: Index) -> Source:
-        """How the moves were written. `rows` are the rows at which `acts` is true."""
-        line = lines.row_line.take(rows)
-        return Source(
+    def _source(self, lines: Lines, track: _Track, acts: Mask, rows: Index) -> tuple[Source, Gap]:
+        """How the moves were written, and the gap before them. `rows` are those at which `acts` is true."""
+        line, fences = lines.row_line.take(rows), self._fences(lines, track, acts)
+        gaps = np.zeros(rows.size + 1, dtype=np.uint8)
+        at = np.flatnonzero(fences)
+        fenced, first = np.unique(np.searchsorted(rows, at), return_index=True)
+        gaps[fenced] = fences[at[first]]
+        source = Source(
             line_start=lines.start.take(line),
             code_start=lines.head.take(line),
             code_end=lines.code_end.take(rows),
@@ -223,9 +240,11 @@ class Machine:
             has_e=track.has_e[acts],
             inherits_feed=np.diff(np.cumsum(track.has_feed).take(rows), prepend=-1) == 0,
             needs_e=self._needs_e(track)[acts],
-            epoch=self._epochs(lines, track, acts).take(rows),
-            plain=self._plain(lines, track)[acts] & ~self.state.column("reserved", False, bool, rows),
+            epoch=self._epochs(fences).take(rows),
+            gap=gaps[1:],
+            doubt=self._doubts(lines, track)[acts],
         )
+        return source, Gap(gaps[0])
 
     def _moves(self, lines: Lines, track: _Track, rows: Index) -> Moves:
         """What the printer does at `rows`. Layers and volumes are filled in last, from the rest."""
@@ -264,6 +283,7 @@ class Machine:
         track = self._track(lines)
         acts = track.is_move & ((track.length_mm > 0) | (track.e_mm != 0) | track.sets_e)
         rows = np.flatnonzero(acts)
-        source, moves = self._source(lines, track, acts, rows), self._moves(lines, track, rows)
+        (source, opening), moves = self._source(lines, track, acts, rows), self._moves(lines, track, rows)
         self.lines_read += lines.head.size
-        return Block(text, moves, source, self.dialect, self.state.labels, self.state.stated)
+        state = self.state
+        return Block(text, moves, source, self.dialect, state.labels, state.stated, state.unfamiliar, opening)

@@ -8,16 +8,16 @@ from typing import BinaryIO
 import numpy as np
 
 from codec.errors import InputError
-from slicer_plugin.gcode.block import Block
+from slicer_plugin.gcode.block import Block, Doubt
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.machine import Machine
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.text import (
-    read_chunks,
-)
+from slicer_plugin.gcode.text import read_chunks
 
 MAX_BLOCK_PATH_MM = 60_000.0
 """Work on a block grows with its path, not its text, so a chunk of long moves is handed out in parts."""
+
+_MANY_MOVES = 10
 
 
 def read_blocks(
@@ -28,19 +28,30 @@ def read_blocks(
     Raises InputError for a file that is not G-code, prints nothing or breaks a limit.
     """
     machine = Machine(dialect or sniff(stream))
-    size, prints = stream.seek(0, io.SEEK_END), False
+    size, prints, odd_moves = stream.seek(0, io.SEEK_END), False, 0
     stream.seek(0)
     for text in read_chunks(stream):
         if progress:
             progress(stream.tell() / size)
         block = machine.run(text)
         prints |= bool(block.moves.printing.any())
+        odd_moves += int(np.count_nonzero(block.source.doubt == np.uint8(Doubt.WORDS)))
         path_mm = np.cumsum(block.moves.length_mm * block.moves.printing)
         if path_mm.size and path_mm[-1] > MAX_BLOCK_PATH_MM:
             cuts = np.flatnonzero(np.diff(path_mm // MAX_BLOCK_PATH_MM)) + 1
             yield from (block.part(*span) for span in pairwise([0, *cuts.tolist(), path_mm.size]))
         else:
             yield block
+    if not prints and odd_moves >= _MANY_MOVES:
+        raise InputError(
+            "the file's moves have no E: they drive the extruder by another word, such as the A of Mach3 and "
+            "Machinekit. Fragmark reads only E: slice with another G-code flavour"
+        )
+    if not prints and machine.state.unfamiliar["M101"]:
+        raise InputError(
+            "the file's moves have no E: it switches the extruder on and off with M101 and M103, so a bead's "
+            "width cannot be set. Slice with another G-code flavour"
+        )
     if not prints:
         problem = "has no moves that print" if machine.lines_read else "is empty"
         raise InputError(f"the file {problem}: give the G-code that the slicer wrote")

@@ -1,6 +1,6 @@
 """The machine's modal state, followed through the lines between the moves."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ _LIMITS = (
     "max_accel_mm_s2", "max_z_accel_mm_s2", "max_speed_mm_s", "max_z_speed_mm_s", "extruder_step_mm_s",
     "junction_deviation_mm",
 )  # fmt: skip
+_MAX_UNFAMILIAR = 1000  # names, which bounds memory
 _MIN_VOTES = 12
 _ALWAYS = 0.95  # only absolute E rises from nearly every move to the next
 
@@ -45,6 +46,7 @@ class ModalState:
         self.dialect = dialect
         self.labels: list[str] = []
         self.stated: dict[str, float] = {}
+        self.unfamiliar: Counter[str] = Counter()
         self.names_features = False
         self._now: dict[str, Any] = {"volumetric": dialect.volumetric}
         self._events: dict[str, list[tuple[int, Any]]] = {}
@@ -76,6 +78,8 @@ class ModalState:
         if "inches" in events:
             raise InputError("the file is in inches (G20): slice it in millimetres")
         self.stated = self.stated | {name: events[name][-1][1] for name in _LIMITS if name in events}
+        if len(self.unfamiliar) < _MAX_UNFAMILIAR:
+            self.unfamiliar.update(name for _, name in events["lost"])
         self.names_features |= any(Feature.UNKNOWN < f < Feature.SUPPORT for _, f in events["feature"])
         self._events, self._rows = events, lines.row_line.size
 

@@ -68,7 +68,7 @@ class Lines:
 
 
 def read_chunks(stream: BinaryIO) -> Iterator[bytes]:
-    """The stream in chunks that end with a whole line. As in firmware, LF, CR LF and CR all end one."""
+    """The stream in chunks that end with a whole line. As in Marlin, LF, CR LF and CR all end one."""
     rest = b""
     while data := stream.read(CHUNK_BYTES):
         if b"\0" in data:
@@ -77,7 +77,7 @@ def read_chunks(stream: BinaryIO) -> Iterator[bytes]:
         if len(text) > MAX_LINE_BYTES and not re.search(rb"[\r\n]", text[: MAX_LINE_BYTES + 1]):
             raise InputError(f"a line is longer than {MAX_LINE_BYTES:,} bytes: check that this is G-code")
         end = text.rfind(b"\n") + 1
-        end = max(end, text.rfind(b"\r", end, -1) + 1)  # a last CR may have its LF in the next read
+        end += text[end:].rstrip(b"\r").rfind(b"\r") + 1  # a last CR may yet get its LF
         rest = text[end:]
         if end:
             yield text[:end]
@@ -179,7 +179,8 @@ def _scan(text: bytes) -> Lines:
     buffer = np.frombuffer(text + _PADDING, dtype=np.uint8)
     ends_line = buffer == ord("\n")
     if b"\r" in text:
-        ends_line[:-1] |= (buffer[:-1] == ord("\r")) & ~ends_line[1:]
+        is_cr = buffer == ord("\r")  # a file that was converted twice has CR CR LF
+        ends_line[:-1] |= is_cr[:-1] & ~(ends_line | is_cr)[1:]
     start = np.concatenate(([0], np.flatnonzero(ends_line[: len(text) - 1]) + 1, [len(text)]))
     first = start[:-1].copy()
     first[0] = len(BOM) * text.startswith(BOM)
@@ -194,9 +195,20 @@ def _scan(text: bytes) -> Lines:
     )
 
 
+def _without_brackets(text: bytes) -> bytes:
+    """Blanks the other kind of comment, which may stand between words."""
+    return re.sub(rb"\([^()\r\n;]*\)", lambda found: b" " * len(found[0]), text) if b"(" in text else text
+
+
 def split_lines(text: bytes) -> Lines:
     """Takes one chunk apart."""
     lines = _scan(text)
-    if lines.garbled.any() and b"(" in text:  # the other kind of comment, which may stand between words
-        return _scan(re.sub(rb"\([^()\r\n;]*\)", lambda found: b" " * len(found[0]), text))
-    return lines
+    return _scan(_without_brackets(text)) if lines.garbled.any() and b"(" in text else lines
+
+
+def find_e_numbers(text: bytes, code_start: Index) -> tuple[Index, Index]:
+    """Where the number of the E word begins and ends, in moves that have just one."""
+    buffer = np.frombuffer(_without_brackets(text) + _PADDING, dtype=np.uint8)
+    letters = np.flatnonzero(buffer | _LOWER_CASE == ord("e"))
+    begin = letters.take(np.searchsorted(letters, code_start)) + 1
+    return begin, _read_numbers(buffer, begin)[1]

@@ -9,7 +9,7 @@ from pathlib import Path
 from codec.errors import InputError, UsageError
 from fragmark.store.manifest import MANIFEST_NAME
 
-SUFFIXES = (".gcode", ".gco", ".gc", ".g", ".bgcode", ".bgc", ".3mf", ".ufp", ".gz")
+SUFFIXES = (".gcode", ".gco", ".gc", ".g", ".bgcode", ".bgc", ".3mf", ".ufp", ".gz", ".gx", ".g3drem")
 """Which files of a folder are taken. A file that is named by itself may be called anything."""
 
 

@@ -53,7 +53,10 @@ def add_tag_options(parser: argparse.ArgumentParser) -> None:
 
 def add_one_file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", type=Path, metavar="FILE", help="G-code: plain, .bgcode, .gcode.3mf, .ufp or .gz"
+        "source",
+        type=Path,
+        metavar="FILE",
+        help="G-code: plain, .bgcode, .gcode.3mf, .ufp, .gx, .g3drem or .gz",
     )
     parser.add_argument("-o", "--output", type=Path, metavar="OUT", help="write here (default: in place)")
     parser.add_argument("--id", metavar="HEX", help="16 or 32 hex digits (default: a new random ID)")

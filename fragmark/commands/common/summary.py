@@ -6,6 +6,9 @@ from fragmark.api.tag import Placement, TagResult
 LEAST_STATED = 0.0005
 """Less would be printed as 0.0 %."""
 
+LEAST_SKIPPED = 0.02
+"""Every file has a little."""
+
 
 def summary(result: TagResult) -> str:
     """The IDs, how much plastic carries them and what that costs, then any warnings."""
@@ -17,6 +20,11 @@ def summary(result: TagResult) -> str:
             f"Filament {100 * result.filament_change:+.1f} %, print time {100 * result.time_change:+.1f} %.",
             f"Carrier {result.carrier}, profile {result.profile}, under {describe_key(result.key)}.",
         ]
+    shares = {cause: mm3 / result.eligible_mm3 for cause, mm3 in result.skipped_mm3.items()}
+    if skipped := [
+        f"{100 * share:.0f} % ({cause})" for cause, share in shares.items() if share >= LEAST_SKIPPED
+    ]:
+        lines.append(f"Skipped, of the plastic that should carry it: {', '.join(skipped)}.")
     if result.left_out >= LEAST_STATED:
         lines.append(
             f"{100 * result.left_out:.1f} % of the filament is left out of solid regions, so that the tag "

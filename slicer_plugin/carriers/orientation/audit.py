@@ -16,6 +16,7 @@ import shapely
 
 from profiles import Printer
 from slicer_plugin.audit import Audit
+from slicer_plugin.audit.lines import joins_for_klipper, stale_claim
 from slicer_plugin.carriers.orientation import fit
 from slicer_plugin.carriers.orientation.patches import HATCHED, command_of, is_motion, is_movable
 from slicer_plugin.carriers.orientation.region import Fill, beads_of
@@ -35,15 +36,17 @@ Range = tuple[int, int]
 """Byte offsets in a file."""
 
 _START = re.compile(re.escape(START) + rb"(\d{1,12})-(\d{1,12})\s*$")
+_G92 = re.compile(rb"G92 E")
 _FIRMWARE_RETRACTION = re.compile(rb"\s*G1[01]", re.I)
 
 
 @dataclass
 class _Rest:
-    """One file's totals, and a hash of all its moves outside the spans."""
+    """One file's totals, a hash of its moves outside the spans, and whether a span has a G92 in a bead."""
 
     totals: Totals
     hash: "hashlib._Hash" = field(default_factory=hashlib.sha256)
+    stops_in_bead: bool = False
 
 
 @dataclass
@@ -92,6 +95,11 @@ def audit_hatched(
     if before.hash.digest() != after.hash.digest():
         faults.append("a new hatch leaves the printer at another position, E or speed")
     problems = {check: found.renumber(problem) for check, problem in rest.problems.items()}
+    problems.pop("headers", None)  # those of the spliced copy are stale
+    if stale := stale_claim(original, tagged):
+        problems["headers"] = stale
+    if after.stops_in_bead:
+        problems.setdefault("stops", "a new hatch has a G92 that can stop the head within a bead")
     rest = replace(rest, problems=problems | ({"hatch": "; ".join(faults)} if faults else {}))
     if not places:
         return rest
@@ -124,6 +132,8 @@ def _command_faults(old: list[bytes], new: list[bytes]) -> Iterator[str]:
         yield "adds, loses or moves a command"
     if any(map(_FIRMWARE_RETRACTION.match, _commands(new))):
         yield "changes height or retracts"
+    if any(joins_for_klipper(line, old[0]) for line in new):
+        yield "has lines that end in a bare CR, which Klipper does not split at"
 
 
 def _splice(
@@ -175,6 +185,12 @@ def _moves_within(stream: BinaryIO, dialect: Dialect, ranges: list[Range], rest:
         columns = (outside.start, outside.end, outside.e_mm, outside.feed_mm_s, outside.accel_mm_s2)
         rest.totals.add(moves, block.stated)
         rest.hash.update(np.vstack([*columns, outside.corner_mm_s]).T.tobytes())
+        g92_at = np.array([found.start() for found in _G92.finditer(block.text)], dtype=np.intp)
+        following = np.searchsorted(
+            block.source.line_start, g92_at[np.searchsorted(borders, offset + g92_at, side="right") % 2 == 1]
+        )
+        prints = np.pad(moves.printing, 1)
+        rest.stops_in_bead |= bool((prints[following] & prints[following + 1]).any())
         offset += len(block.text)
         while done < len(ranges) and ranges[done][0] < offset:
             parts.append(moves.take(zone == 2 * done + 1))

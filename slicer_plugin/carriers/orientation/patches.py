@@ -38,7 +38,11 @@ CELL_MARGIN_MM = 0.7
 """A cell counts when its centre lies this far inside the region, so that most of it is hatched."""
 
 _MOTION = re.compile(rb"G0?[0-3](?![\d.])(\s*[XYZEFIJR]\s*[-+\d.]+)*|G92\s*E[-+\d.]+|G1[01]", re.I)
-_MOVABLE = re.compile(rb"$|(G17|M7[34]|M10[467]|M117|M20[145])(?![\d.])|SET_VELOCITY_LIMIT\s", re.I)
+_MOVABLE = re.compile(
+    rb"$|(G17|M7[34]|M10[467]|M11[78]|M20[1457]|M215|M566|M572|M900)(?![\d.])"
+    rb"|SET_(VELOCITY_LIMIT|PRESSURE_ADVANCE|PRINT_STATS_INFO|FAN_SPEED|LED)\s",
+    re.I,
+)
 
 
 def command_of(line: bytes) -> bytes:

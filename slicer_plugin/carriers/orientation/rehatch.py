@@ -18,11 +18,12 @@ from slicer_plugin.carriers.evidence import Cells
 from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
 from slicer_plugin.carriers.orientation import fit
 from slicer_plugin.carriers.orientation.maze import Indices, label_components
-from slicer_plugin.carriers.orientation.patches import Patch, find_patches, solid_runs
+from slicer_plugin.carriers.orientation.patches import HATCHED, Patch, find_patches, solid_runs
 from slicer_plugin.carriers.orientation.recovery import plane_of
 from slicer_plugin.carriers.orientation.region import beads_of
 from slicer_plugin.carriers.orientation.span import END, START, write_span
-from slicer_plugin.gcode.block import Block, Source
+from slicer_plugin.carriers.width.skipped import CAUSES
+from slicer_plugin.gcode.block import Block, Doubt, Source
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.layers import MIN_STEP_MM
 from slicer_plugin.gcode.moves import Moves
@@ -80,8 +81,11 @@ def rehatch(
         for begin, end, lines in sorted(hatcher.edits(layer)):
             first = lines_done + len(layer.text[done:begin].splitlines()) + 1
             lines_done = first + len(layer.text[begin:end].splitlines()) - 1
+            line_break = (
+                layer.line_breaks(np.searchsorted(layer.source.line_start, [begin])).tobytes().strip(b"\0")
+            )
             sink.write(layer.text[done:begin])
-            sink.write(layer.dialect.newline.join([START + b"%d-%d" % (first, lines_done), *lines, END, b""]))
+            sink.write(line_break.join([START + b"%d-%d" % (first, lines_done), *lines, END, b""]))
             done = end
         sink.write(layer.text[done:])
         lines_done += len(layer.text[done:].splitlines())
@@ -99,11 +103,15 @@ class _Hatcher:
         self.tagged: set[str | None] = set()
         self.largest_offer = 0
         self.lowest_mm = np.inf
+        self.solid_mm3 = self.odd_mm3 = 0.0
 
     def edits(self, layer: Block) -> Iterator[Edit]:
         moves = layer.moves
         part = moves.take(moves.printing & is_any(moves.feature, *PART))
         self.printed |= {layer.labels[label]: None for label in np.unique(part.label) if label >= 0}
+        solid_mm3 = moves.volume_mm3 * (moves.printing & is_any(moves.feature, *HATCHED))
+        self.solid_mm3 += solid_mm3.sum()
+        self.odd_mm3 += solid_mm3 @ (layer.source.doubt == Doubt.WORDS)
         laid = moves.printing & (moves.feature != Feature.CUSTOM)
         self.lowest_mm = moves.layer_z_mm[laid].min(initial=self.lowest_mm)
         patches, faces = list(self._patches(layer)), defaultdict(list)
@@ -168,6 +176,8 @@ class _Hatcher:
             raise InputError(NEEDS_LABELS)
         where = "flat base" if set(self.faces) == {"bottom"} else "solid flat face"
         lack = f"too little {where} for the orientation carrier"
+        if not self.tagged and self.odd_mm3 > self.solid_mm3 / 2:
+            raise InputError(f"the file cannot be re-hatched, because {CAUSES['unusual_words']}")
         if not self.tagged:
             need = f"{FEWEST_CELLS * CELL_CM2:.0f} cm²"
             if self.largest_offer >= FEWEST_CELLS:

@@ -64,19 +64,35 @@ def write_span(layer: Block, patch: Patch, chips: Chips) -> list[bytes] | None:
 
     source = layer.source.take(patch.rows)
     e_position = source.e_end[0] - old.e_mm[0] + e_total
+    before: list[bytes] = []
+    after: list[bytes] = []
+    # The slicer's own G92 within the region is gone, and a new one must not stop the head within a bead.
+    if _number(e_position[-1], E_DECIMALS) != (e_expected := _number(source.e_end[-1], E_DECIMALS)):
+        if len(way_out) or not _prints(layer, patch.rows[-1] + 1):
+            after = [b"G92 E" + e_expected]
+        elif len(way_in) or not _prints(layer, patch.rows[0] - 1):
+            e_position += source.e_end[-1] - e_position[-1]
+            before = [b"G92 E" + _number(e_position[-1] - e_total[-1], E_DECIMALS)]
+        else:
+            return None
     relative = np.diff(e_total.round(E_DECIMALS), prepend=0)
     lines = [
+        *before,
         *_moves(way_in, travel_mm_s),
         *_moves(points[1:], feed_mm_s, relative if source.relative_e[0] else e_position),
         *_moves(way_out, travel_mm_s),
         b"G1 F" + _number(60 * old.feed_mm_s[-1], XY_DECIMALS),
+        *after,
     ]
-    if _number(e_position[-1], E_DECIMALS) != (e_expected := _number(source.e_end[-1], E_DECIMALS)):
-        lines.append(b"G92 E" + e_expected)
     replaced = layer.text[source.line_start[0] : source.line_end[-1]].splitlines()
     # Slicers repeat a few settings around every travel. The last of each leaves the same state.
     settings = dict.fromkeys(unnumbered(line)[1] for line in reversed(replaced) if not is_motion(line))
     return [*lines, *reversed(settings)]
+
+
+def _prints(layer: Block, row: int) -> bool:
+    """A layer begins with a bead and ends with the way to the next, so beyond it nothing does."""
+    return 0 <= row < len(layer.moves) and bool(layer.moves.printing[row])
 
 
 def _travel_speed_mm_s(moves: Moves, otherwise: float) -> float:

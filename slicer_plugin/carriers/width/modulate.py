@@ -59,6 +59,7 @@ class Modulation:
 
     segments, origin : the new moves, and the old move that each is part of
     cells, weight_mm, label : the (3, m) cells written, the path × s in each, and for which object
+    taken, varied : the moves that the carrier may change, and those of them that the tag varies, with repeats
     carrying_mm3 : the plastic of the segments that the tag varies
     surplus_mm3 : the plastic added by g, which cancels over whole cells
     widening_mm3 : the plastic added to the wider segments alone
@@ -70,6 +71,8 @@ class Modulation:
     cells: Index
     weight_mm: Floats
     label: NDArray[np.int32]
+    taken: Index
+    varied: Index
     carrying_mm3: float
     surplus_mm3: float
     widening_mm3: float
@@ -179,7 +182,8 @@ class Modulator:
         if self.room:
             flow = np.minimum(flow, 1 - self.room.cuts(moves, move, begin, finish, cells[:2]))
         # A move is replaced whole or not at all.
-        changes = np.bincount(move, (lower != 0) | (upper != 0) | (flow != 1), len(moves)).take(move) > 0
+        varies = (lower != 0) | (upper != 0)
+        changes = np.bincount(move, varies | (flow != 1), len(moves)).take(move) > 0
         first, last = _merged(begin, finish, gain, flow, changes)
         origin = move.take(first)
         least = shortest_mm.take(origin) / moves.length_mm.take(origin)
@@ -195,4 +199,6 @@ class Modulator:
             column *= gain * flow
         self._keep_melt_flow(block, segments, gain)
         carrying_mm3 = float(segments.volume_mm3 @ (gain != 1))
-        return Modulation(segments, origin, cells, weight_mm, label, carrying_mm3, *map(float, amounts))
+        return Modulation(
+            segments, origin, cells, weight_mm, label, move, move[varies], carrying_mm3, *map(float, amounts)
+        )

@@ -13,11 +13,12 @@ from slicer_plugin.carriers.objects import NEEDS_LABELS, name_objects
 from slicer_plugin.carriers.width.capacity import Capacity
 from slicer_plugin.carriers.width.modulate import Modulation, Modulator
 from slicer_plugin.carriers.width.room import Room
+from slicer_plugin.carriers.width.skipped import Skipped
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.reader import Block
 from slicer_plugin.gcode.survey import survey
-from slicer_plugin.gcode.writer import replace_moves
+from slicer_plugin.gcode.writer import MoveWriter
 from slicer_plugin.request import TagRequest
 
 _ROOM_USED = 0.94  # the rest is for the tag itself, which does not quite cancel
@@ -56,6 +57,7 @@ class WidthPass:
         self.capacity = Capacity(request.code, request.id_bits, tile_of)
         self.carrying_mm3 = self.solid_mm3 = self.surplus_mm3 = self.outer_mm3 = self.spiral_mm3 = 0.0
         self.printed_labels: set[int] = set()
+        self.skipped, self._writer = Skipped(request.walls, request.per_object), MoveWriter()
 
     def surveyed(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """The blocks as `run` needs them."""
@@ -67,6 +69,7 @@ class WidthPass:
         written = self.modulator.modulate(block)
         tagged = _as_tagged(moves, written)
         self.capacity.add(written, tagged)
+        self.skipped.add(block, written)
         self.carrying_mm3 += written.carrying_mm3
         self.solid_mm3 += float(
             written.segments.volume_mm3 @ (written.segments.feature == Feature.SOLID_INFILL)
@@ -82,7 +85,7 @@ class WidthPass:
             self.printed_labels.update(
                 np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
             )
-        return replace_moves(block, written.segments, written.origin), tagged
+        return self._writer.replace(block, written.segments, written.origin), tagged
 
     def objects(self) -> list[int]:
         if not self.request.per_object:
@@ -112,6 +115,7 @@ class WidthPass:
         if spared_mm3 and self.spiral_mm3 > _SPIRAL_IN_A_VASE * spared_mm3:
             raise TooSmallError("a vase has only an outer wall, which is left alone: tag it with --walls all")
         if small := [n for n in objects if not self.capacity.is_readable(n)]:
+            self.skipped.refuse_if_to_blame()
             remedies = ", or ".join(self._remedies(spared_mm3))
             raise TooSmallError(
                 f"{self._named(small)} is too small or thin to carry a tag "
@@ -119,6 +123,7 @@ class WidthPass:
             )
         scant = [n for n in objects if not self.capacity.is_ample(n) and request.code == DEFAULT_CODE]
         warnings = [f"{self._named(scant)} barely holds the tag: reading may need all of it"] if scant else []
+        warnings += self.skipped.warnings()
         if self.room and self.room.incomplete:
             warnings.append(
                 "some layers are too large to make room in, so solid regions may hide the tag: "

@@ -14,7 +14,13 @@ from slicer_plugin.gcode.containers.plain import check_text
 
 __all__ = ["Container", "Plate", "open_gcode", "open_plates"]
 
-MAGICS = {b"GCDE": "bgcode", b"\x1f\x8b": "gzipped", b"PK\x03\x04": "zipped"}
+MAGICS = {
+    b"GCDE": "bgcode",
+    b"\x1f\x8b": "gzipped",
+    b"PK\x03\x04": "zipped",
+    b"xgcode ": "headed",
+    b"g3drem ": "headed",
+}
 """The module for each first bytes, imported only when needed. It has `unpack(file, stack) -> Container`."""
 
 

@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from slicer_plugin.gcode.containers.limits import chunks, scratch_file
 
+PACKED_SUFFIXES = (".bgcode", ".3mf", ".ufp", ".gz", ".gx", ".g3drem")
 GZIP_LEVEL = 6  # what the gzip program uses; Python's own default, 9, is several times slower on G-code
 
 
@@ -44,7 +45,7 @@ class Container:
     def fit_to_name(self, name: str) -> None:
         """Puts gzip on or takes it off, to suit the output's name. For other kinds it only warns."""
         suffix = os.path.splitext(name)[1].lower()
-        if suffix == self.suffix or suffix not in (".gcode", ".gz", ".bgcode", ".3mf", ".ufp"):
+        if suffix == self.suffix or suffix not in (".gcode", *PACKED_SUFFIXES):
             return
         if (self.suffix, suffix) == (".gz", ".gcode"):
             self.pack = None

@@ -5,6 +5,7 @@ import re
 from typing import BinaryIO
 
 from codec.errors import InputError
+from slicer_plugin.gcode import ends
 
 SAMPLE_BYTES = 1 << 15
 MAX_CONTROL_SHARE = 0.02  # random bytes have 10 % of control characters, and text has none
@@ -16,7 +17,9 @@ _OTHER_KINDS = (
     (rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]", "this is an image, not G-code: 'fragmark read' takes scans"),
     (rb"GCDE|\x1f\x8b|PK\x03\x04|\xff\xfe|\xfe\xff", "the G-code is packed twice: unpack it first"),
 )
-_SLICER_BANNER = rb"(?i);[^\n]*(?:generated (?:by|with)|sliced by|flavor:|header_block_start|kisslicer)"
+_SLICER_BANNER = (
+    rb"(?i);[^;\n]{0,200}(?:generated (?:by|with)|sliced by|flavor:|header_block_start|kisslicer)"
+)
 _PRINTING = rb"G[123] ?[XY][^;]*E[\d.]"
 _BETWEEN_MOVES = rb"G(?:[0-3]|1[017]|92)(?!\d)|M(?:73|10[67]|20[45])(?!\d)|SET_VELOCITY_LIMIT"
 
@@ -35,11 +38,17 @@ def check_text(stream: BinaryIO) -> list[str]:
     if len(head.translate(None, _NOT_CONTROL)) > MAX_CONTROL_SHARE * len(head):
         raise InputError(f"this is binary data, not G-code: if it is a model, {_SLICE_FIRST}")
     tail = tail.rstrip(b"\0")  # an interrupted copy can leave zeros in place of the rest
-    if not tail or (_ends_while_printing(tail) and re.search(_SLICER_BANNER, head)):
+    if not tail or (_ends_while_printing(tail) and _has_banner(stream)):
         if not tail.endswith((b"\n", b"\r")):
             raise InputError("the G-code is truncated in the middle of the print: export or copy it again")
         return ["the file ends in the middle of the print, with no end G-code: it may be truncated"]
     return []
+
+
+def _has_banner(stream: BinaryIO) -> bool:
+    found = any(re.search(_SLICER_BANNER, text) for _, text in ends.header(stream))
+    stream.seek(0)
+    return found
 
 
 def _ends_while_printing(tail: bytes) -> bool:

@@ -1,12 +1,12 @@
-"""Compares a tagged file with its original, and says whether anything changed that should not have.
+"""Walks a tagged file beside its original.
 
-The two files are walked together, line by line. A move that may carry the tag is paired with the tagged moves
+They go together line by line. A move that may carry the tag is paired with the tagged moves
 up to the one that ends where it ends; any other move with exactly one. The pairs are then compared as the
 printer would run them, so a change to a modal state shows even on a line whose text is the same.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -14,14 +14,23 @@ import numpy as np
 
 from profiles import Printer
 from profiles.schema import MAX_ROOM
-from slicer_plugin.carriers.width.selection import SOLID, carrying
+from slicer_plugin.audit.lines import (
+    MAY_BE_ADDED,
+    PICTURE_ROW,
+    TaggedLines,
+    joins_for_klipper,
+    lines_of,
+    same_but_for_claim,
+    same_but_for_e,
+    stale_claim,
+)
+from slicer_plugin.carriers.width.selection import SOLID, eligible
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.marker import MARKER, find_marker
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.numbering import unnumbered
 from slicer_plugin.gcode.reader import Block, read_blocks
 from slicer_plugin.gcode.survey import survey
-from slicer_plugin.gcode.text import BOM, Floats, Index, Mask
+from slicer_plugin.gcode.text import Floats, Index, Mask
 from slicer_plugin.totals import Totals
 
 MAX_PATH_ERROR_MM = 0.002
@@ -37,16 +46,14 @@ CHECKS = {
     "filament": "filament is within 1 %",
     "melt_flow": "melt flow is nowhere more than 2 % higher",
     "other_lines": "every other line is unchanged",
+    "line_ends": "Marlin and Klipper both find every new line",
+    "stops": "nothing added can stop the head within a bead",
+    "headers": "the file's own sums and counts hold",
 }
 
 _SAME_E = 2e-6
 _SAME_FEED_MM_S = 1e-4
-_SAME_POINT_DECIMALS = 6
 _MAX_SEGMENTS_PER_MM = 10
-_MAY_BE_ADDED = re.compile(rb"(G1 F|G92 E)-?[\d.]+\s*(;.*|\(.*)?\s*|" + re.escape(MARKER) + rb" .*\s*")
-
-Line = tuple[bytes, list[float] | None]
-"""A line's text, and if it is a move, where that ends."""
 
 
 @dataclass(frozen=True)
@@ -76,41 +83,6 @@ class _PartedError(Exception):
     """The tagged file has no counterpart for a move."""
 
 
-def _lines(block: Block) -> list[Line]:
-    texts = block.text.splitlines(keepends=True)
-    starts = np.cumsum([0, *map(len, texts)])
-    ends: list[list[float] | None] = [None] * len(texts)
-    points = block.moves.end.T.round(_SAME_POINT_DECIMALS).tolist()
-    for line, point in zip(np.searchsorted(starts, block.source.line_start).tolist(), points, strict=True):
-        ends[line] = point
-    texts[0] = texts[0].removeprefix(BOM)
-    if block.dialect.numbered:
-        texts = [b"".join(unnumbered(text)[1:]) for text in texts]
-    return list(zip(texts, ends, strict=True))
-
-
-class _Tagged:
-    """The tagged file's lines one at a time, and the moves among them in bulk."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self._moves: list[Moves] = []
-        self._lines = self._read(stream)
-        self.line = next(self._lines, None)
-
-    def _read(self, stream: BinaryIO) -> Iterator[Line]:
-        for block in read_blocks(stream):
-            self._moves.append(block.moves)
-            yield from _lines(block)
-
-    def advance(self) -> None:
-        self.line = next(self._lines, None)
-
-    def take_moves(self, count: int) -> Moves:
-        moves = Moves.join(self._moves)
-        self._moves = [moves.take(slice(count, None))]
-        return moves.take(slice(count))
-
-
 def _off_path_mm(points: Floats, moves: Moves, rows: Index, share: Floats) -> Floats:
     """How far (3, n) points lie from the moves `rows`, near `share` of their length."""
     offset = points - moves.point(rows, share)
@@ -121,59 +93,89 @@ def _off_path_mm(points: Floats, moves: Moves, rows: Index, share: Floats) -> Fl
 
 class _Comparison:
     def __init__(self, tagged: BinaryIO, walls: str, solid_flow: float, printer: Printer) -> None:
-        self.tagged, self.walls, self.solid_flow = _Tagged(tagged), walls, solid_flow
+        self.tagged, self.walls, self.solid_flow = TaggedLines(tagged), walls, solid_flow
         self.before, self.after = Totals(printer), Totals(printer)
         self.problems: dict[str, str] = {}
-        self.lines_read = 0
+        self.lines_read, self.last_text = 0, b"\n"
         self.path_error_mm = self.flow_rise = self.left_out_mm3 = 0.0
 
     def fail(self, check: str, line: int, what: str) -> None:
         self.problems.setdefault(check, f"line {line} of the original: {what}")
 
-    def skip_to_move(self, number: int) -> None:
-        while (line := self.tagged.line) and line[1] is None:
-            if not _MAY_BE_ADDED.fullmatch(line[0]):
-                self.fail("other_lines", number, f"{_quoted(line[0])} was added before it")
-            self.tagged.advance()
+    def _check_line_end(self, new: bytes, old: bytes, number: int) -> None:
+        if joins_for_klipper(new, old):
+            self.fail(
+                "line_ends", number, f"{_quoted(new)} ends in a bare CR, so Klipper loses the next line"
+            )
+
+    def _skip_added(self, added: bytes, old: bytes, number: int) -> None:
+        """`old` is the original's line before which it stands."""
+        if not MAY_BE_ADDED.fullmatch(added):
+            self.fail("other_lines", number, f"{_quoted(added)} was added before it")
+        elif added.startswith(MARKER) and PICTURE_ROW.match(old):
+            self.fail("other_lines", number, "the marker stands inside the preview picture")
+        if self.last_text.endswith(b"\n") or added.startswith(MARKER):  # else it may end as that line did
+            self._check_line_end(added, old, number)
+        self.tagged.advance(added=True)
+
+    def skip_to_move(self, old: bytes, number: int) -> None:
+        while (line := self.tagged.line) and line.end is None:
+            self._skip_added(line.text, old, number)
 
     def _match_other(self, text: bytes, number: int) -> None:
         tagged = self.tagged
-        while tagged.line and tagged.line[0] != text and _MAY_BE_ADDED.fullmatch(tagged.line[0]):
-            tagged.advance()
-        if not tagged.line or tagged.line[0] != text:
+        while tagged.line and tagged.line.text != text and MAY_BE_ADDED.fullmatch(tagged.line.text):
+            self._skip_added(tagged.line.text, text, number)
+        is_same = tagged.line is not None and same_but_for_claim(text, tagged.line.text)
+        if not is_same:
             self.fail("other_lines", number, f"{_quoted(text)} is missing, changed or displaced")
-        if tagged.line and tagged.line[1] is None:
-            tagged.advance()
+        if tagged.line and tagged.line.end is None:
+            tagged.advance(added=not is_same)
 
     def _pair(self, block: Block, free: Mask, checks: list[str]) -> tuple[Index, Index]:
         """For each move, its line number and how many tagged moves stand for it."""
         most = np.where(free, 1 + block.moves.length_mm * _MAX_SEGMENTS_PER_MM, 1).astype(int).tolist()
         tagged, numbers = self.tagged, []
         counts: list[int] = []
-        for text, end in _lines(block):
+        may_shift = (
+            ~block.source.relative_e & (block.moves.e_mm >= 0) & (block.moves.length_mm > 0)
+        ).tolist()
+        for text, end, _ in lines_of(block):
             self.lines_read += 1
             if end is None:
                 self._match_other(text, self.lines_read)
+                self.last_text = text
                 continue
             row = len(counts)
             for count in range(1, most[row] + 1):  # noqa: B007
-                self.skip_to_move(self.lines_read)
+                self.skip_to_move(text, self.lines_read)
                 line = tagged.line
                 tagged.advance()
-                if not line or line[1] == end:
+                if not line:
                     break
-            if not line or line[1] != end:
+                self._check_line_end(line.text, text, self.lines_read)
+                if line.end == end:
+                    break
+            self.last_text = text
+            if tagged.stop_in_bead and "stops" not in self.problems:
+                what = f"{_quoted(tagged.stop_in_bead)} was added, and can stop the head within the bead"
+                self.fail("stops", self.lines_read, what)
+            if not line or line.end != end:
                 check = "path" if block.moves.printing[row] else checks[row]
                 self.fail(check, self.lines_read, f"the tagged file does not follow {_quoted(text)}")
                 raise _PartedError
-            if line[0] != text and not free[row]:
-                self.fail(checks[row], self.lines_read, f"{_quoted(text)} became {_quoted(line[0])}")
+            if (
+                line.text != text
+                and not free[row]
+                and not (may_shift[row] and same_but_for_e(text, line.text))
+            ):
+                self.fail(checks[row], self.lines_read, f"{_quoted(text)} became {_quoted(line.text)}")
             numbers.append(self.lines_read)
             counts.append(count)
         return np.array(numbers, dtype=np.intp), np.array(counts, dtype=np.intp)
 
     def compare(self, block: Block) -> None:
-        old, free = block.moves, carrying(block, self.walls)
+        old, free = block.moves, eligible(block, self.walls) & block.source.plain & ~block.moves.ramp
         kinds = (old.printing & (old.feature == Feature.OUTER_WALL), old.printing, old.e_mm != 0)
         checks = np.select(kinds, ("outer_walls", "other_features", "retractions"), "travels")
         numbers, counts = self._pair(block, free, checks.tolist())
@@ -262,11 +264,14 @@ def audit(
     Nor is it if up to `room` of the filament is left out, provided that the marker states the amount.
     """
     stated = _stated_left_out(tagged, solid_flow)
+    stale = stale_claim(original, tagged)
     comparison, complete = _Comparison(tagged, walls, solid_flow, printer), True
+    if stale:
+        comparison.problems["headers"] = stale
     try:
         for block in survey(read_blocks(original, progress=progress), find_solid=solid_flow != 1):
             comparison.compare(block)
-        comparison.skip_to_move(comparison.lines_read + 1)
+        comparison.skip_to_move(b"", comparison.lines_read + 1)
         if comparison.tagged.line:
             comparison.fail(
                 "path", comparison.lines_read, "the tagged file has more moves after this last line"

@@ -1,0 +1,84 @@
+"""Writes many lines of G-code at once, and splices them into a text.
+
+The lines are built as a table with one column of characters for each line, where 0 is no character.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slicer_plugin.gcode.text import Bytes, Floats, Index, Mask
+
+Table = list[Bytes]
+"""Rows of characters, each (lines,)."""
+
+_ROUNDING_SLACK = 1e-3  # of the last digit
+
+
+def fewest_decimals(values: Floats, choices: range) -> int:
+    """The fewest decimals that keep all values as the file gave them."""
+    for count in choices:
+        scaled = values * 10.0**count
+        if not (np.abs(scaled - np.rint(scaled)) > _ROUNDING_SLACK).any():
+            return count
+    return choices[-1]
+
+
+def fixed_point(values: Floats, decimals: int) -> NDArray[np.int64]:
+    return np.rint(values * 10.0**decimals).astype(np.int64)
+
+
+def literal(text: bytes, shown: Mask) -> Table:
+    return [shown.view(np.uint8) * np.uint8(char) for char in text]
+
+
+def word(prefix: bytes, fixed: NDArray[np.int64], decimals: int, shown: Mask) -> Table:
+    """A prefix and a number, with a zero before the point and no zeros at the end."""
+    if not shown.any():
+        return []
+    size = np.abs(fixed) * shown
+    largest = int(size.max())
+    rest: NDArray[np.unsignedinteger] = size.astype(np.uint32 if largest < 1 << 32 else np.uint64)
+    backwards: Table = []
+    in_fraction = np.zeros(shown.size, dtype=bool)
+    for place in range(max(len(str(largest)), decimals + 1)):
+        higher = rest // 10
+        digit = (rest - higher * 10).astype(np.uint8)
+        if place < decimals:
+            visible = in_fraction = in_fraction | (digit != 0)
+        elif place == decimals:
+            backwards += literal(b"." if decimals else b"", in_fraction)
+            visible = shown
+        else:
+            visible = rest != 0
+        backwards.append((digit + np.uint8(ord("0"))) * visible.view(np.uint8))
+        rest = higher
+    negative = shown & (fixed < 0)
+    return literal(prefix, shown) + literal(b"-" if negative.any() else b"", negative) + backwards[::-1]
+
+
+def joined(rows: Table) -> tuple[Bytes, Index]:
+    """All lines as one text, and the size of each."""
+    table = np.array(rows)
+    sizes = (table != 0).view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.intp)
+    return np.frombuffer(table.tobytes(order="F").translate(None, b"\0"), dtype=np.uint8), sizes
+
+
+def splice(text: bytes, begin: Index, end: Index, new: Bytes, new_sizes: Index) -> bytes:
+    """`text` with each span begin .. end replaced by the next `new_sizes` bytes of `new`."""
+    old = np.frombuffer(text, dtype=np.uint8)
+    sizes = np.empty(2 * begin.size + 1, dtype=np.intp)
+    sizes[0::2] = np.append(begin, old.size) - np.append(0, end)
+    sizes[1::2] = end - begin
+    stays = np.arange(sizes.size) & 1 == 0
+    kept = old[np.repeat(stays, sizes)]
+    sizes[1::2] = new_sizes
+    is_old = np.repeat(stays, sizes)
+    result = np.empty(is_old.size, dtype=np.uint8)
+    result[is_old] = kept
+    result[~is_old] = new
+    return result.tobytes()
+
+
+def line_breaks(breaks: Bytes, shown: Mask) -> Table:
+    """`breaks` is (2, lines), as `Block.line_breaks` gives it."""
+    return [row * shown.view(np.uint8) for row in breaks if row.any()]
