@@ -43,17 +43,37 @@ class TooSmallError(FragmarkError):
     exit_code = 4
 
 
+class UnexpectedError(FragmarkError):
+    """A bug or a broken install. It has a code of its own, so that it can never pass for a verdict."""
+
+    exit_code = 5
+
+
 EXPECTED = (FragmarkError, OSError, MemoryError, ModuleNotFoundError)
 """What may go wrong without a bug."""
 
 
-def explain(error: FragmarkError | OSError | MemoryError | ModuleNotFoundError) -> FragmarkError:
-    """An expected failure as an error with a message for the command line, and an exit code."""
+def explain(error: Exception) -> FragmarkError:
+    """Any failure as an error with a message for the command line, and an exit code."""
     if isinstance(error, FragmarkError):
         return type(error)(error._with_flags or str(error))
     if isinstance(error, MemoryError):
         return InputError("not enough memory: close other programs, or use a smaller input")
     if isinstance(error, ModuleNotFoundError):  # a print server or the stand-alone folder has only some
         return InputError(f"this needs {error.name}, which is not here: use a full installation of Fragmark")
+    if not isinstance(error, OSError):
+        return _unexpected(error)
     place = f"{error.filename}: " if error.filename else ""
     return InputError(f"{place}{error.strerror or error}: check the path, its permissions and free space")
+
+
+def _unexpected(error: Exception) -> UnexpectedError:
+    place, frame = "", error.__traceback__
+    while frame:
+        place = f" in {frame.tb_frame.f_globals.get('__name__')}, line {frame.tb_lineno}"
+        frame = frame.tb_next
+    cause = " ".join(str(error).split())[:200]
+    return UnexpectedError(
+        f"unexpected {type(error).__name__}{place} ({cause}). This is a fault in Fragmark or its install, "
+        "and no result: please report it"
+    )

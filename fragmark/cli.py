@@ -2,9 +2,10 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
-from codec.errors import EXPECTED, explain
+from codec.errors import explain
 from fragmark.commands.common.options import EXIT_CODES, Parser
 from fragmark.commands.common.terminal import Outcome, print_outcome
 from fragmark.version import __version__
@@ -54,12 +55,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         outcome = _run(arguments)
-    except EXPECTED as caught:
+        print_outcome(outcome, "--json" in arguments)
+    except Exception as caught:  # Python itself would exit with 1, which means "no ID found"
         error = explain(caught)
         print(f"fragmark: {error}", file=sys.stderr)
         outcome = Outcome({"id": None, "error": str(error)}, "", error.exit_code)
+        with suppress(OSError):  # printing may be what failed
+            print_outcome(outcome, "--json" in arguments)
     except KeyboardInterrupt:
         print("fragmark: interrupted", file=sys.stderr)
         return INTERRUPTED
-    print_outcome(outcome, "--json" in arguments)
     return outcome.exit_code

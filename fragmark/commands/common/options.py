@@ -9,7 +9,7 @@ from fragmark.store.settings import CHOICES, Settings
 
 EXIT_CODES = (
     "exit codes: 0 done; 1 no ID found; 2 wrong call; 3 input unreadable or refused; "
-    "4 the part is too small or thin to carry a tag"
+    "4 the part is too small or thin to carry a tag; 5 an unexpected error"
 )
 
 
