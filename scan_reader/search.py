@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-import numpy as np
-
 from codec.carriers import Carrier
 from codec.check import CHECK_BITS, Checker
 from codec.progress import Progress, labelled
@@ -17,8 +15,6 @@ from scan_reader.result import Codes, Result, Search
 
 MAX_PIECES = 24
 MAX_SEGMENTATIONS = 5
-NYQUIST_MM = 0.4
-"""Half the period of the width signal, and a bead's width. Coarser voxels show neither carrier."""
 
 
 def _attempts(
@@ -53,8 +49,6 @@ def _best(attempts: Iterator[Result]) -> Result:
 def _search_volume(
     volume: Volume, codes: Codes, checker: Checker, progress: Progress
 ) -> tuple[tuple[Result, ...], tuple[str, ...]]:
-    if np.median(volume.spacing_mm or ()) > NYQUIST_MM:
-        return (), (f"Nothing was searched: voxels over {NYQUIST_MM} mm cannot show a tag.",)
     coarse = overview(volume, lambda done: progress("surveying the scan", done))
     tried = []
     for segmentation in islice(segmentations(coarse), MAX_SEGMENTATIONS):

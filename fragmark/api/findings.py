@@ -1,11 +1,13 @@
 """The finding over several scans, which one report shows together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from codec.errors import EXPECTED, DecodeError, FragmarkError, explain
+from codec.errors import DecodeError, FragmarkError, explain
+from codec.progress import silent
+from fragmark.api.opening import hashed_unread
 from fragmark.api.read import Finding, read
 from fragmark.store.atomic import atomic_write
 from fragmark.store.kinds import Kind
@@ -15,14 +17,25 @@ from scan_reader.report import wording
 
 
 @dataclass(frozen=True)
+class Case:
+    """What the examiner wants at the head of the report. All of it is free text."""
+
+    number: str | None = None
+    exhibit: str | None = None
+    examiner: str | None = None
+    date: str | None = None
+
+
+@dataclass(frozen=True)
 class UnreadScan:
-    """A scan that could not be opened, and why."""
+    """A scan that could not be read, and why. `hashes` has its `sha256` and `files`."""
 
     path: Path
     error: FragmarkError
+    hashes: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"id": None, "error": str(self.error), "scan": {"path": str(self.path)}}
+        return {"id": None, "error": str(self.error), "scan": {"path": str(self.path)} | self.hashes}
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,7 @@ class Findings:
     """What each scan of one call showed, in the order given."""
 
     scans: tuple[Finding | UnreadScan, ...]
+    case: Case = Case()
 
     @property
     def _opened(self) -> list[Finding]:
@@ -47,11 +61,15 @@ class Findings:
     def to_dict(self, report: Path | None = None) -> dict[str, Any]:
         """The facts that `fragmark read --json` prints."""
         verdicts = {each.verdict for each in self._opened}
+        searches = sum(len(each.settings["keys"]) for each in self._opened)
         return {
             "id": next(iter(self.ids), None),
             "ids": self.ids,
             "verdict": next((verdict.value for verdict in Verdict if verdict in verdicts), None),
             "false_match_bound": sum((each.false_match_bound for each in self._opened), 0.0),
+            "procedure_bound": searches * wording.PROCEDURE_BOUND,
+            "bound_in_words": wording.bound_in_words(searches),
+            "case": asdict(self.case),
             "scans": [each.to_dict() for each in self.scans],
             "report": report and str(report),
             "version": __version__,
@@ -69,16 +87,27 @@ class Findings:
             file.write(render(self.to_dict(path), views))
 
 
-def read_all(scans: Sequence[Path], *, layers: bool = False, **options: Any) -> Findings:
-    """Reads each scan with the keywords of `read`. Among several, a bad one does not stop the others."""
-    if len(scans) == 1:
-        return Findings((read(scans[0], layers=layers, **options),))
-    if layers and not any(map(Path.is_dir, scans)):  # the files are one piece's layers
-        return Findings((read(scans, layers=True, **options),))
+def read_all(
+    scans: Sequence[Path],
+    *,
+    layers: bool = False,
+    case: Case = Case(),
+    keep_unread: bool = False,
+    **options: Any,
+) -> Findings:
+    """Reads each scan with the keywords of `read`. Among several, no fault in one stops the others.
+
+    keep_unread : even a lone scan that fails is put on record, for a report, and nothing is raised
+    """
+    one_piece = layers and len(scans) > 1 and not any(map(Path.is_dir, scans))
+    groups = [scans] if one_piece else [[scan] for scan in scans]
     found: list[Finding | UnreadScan] = []
-    for scan in scans:
+    for group in groups:
         try:
-            found.append(read(scan, layers=layers, **options))
-        except EXPECTED as error:
-            found.append(UnreadScan(scan, explain(error)))
-    return Findings(tuple(found))
+            found.append(read(group if one_piece else group[0], layers=layers, **options))
+        except Exception as error:  # even a bug that one scan brings out
+            if len(groups) == 1 and not keep_unread:
+                raise
+            hashes = hashed_unread(group, options.get("progress") or silent)
+            found.append(UnreadScan(group[0], explain(error), hashes))
+    return Findings(tuple(found), case)

@@ -1,29 +1,21 @@
 """Reads the ID from the scan of a piece."""
 
-import hashlib
-import math
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from codec.carriers import Carrier
 from codec.catalog import CODE_NAMES, DEFAULT_CODE, PRINTABLE, id_code
 from codec.check import CHECK_BITS, ID_BITS
-from codec.errors import InputError, UsageError
+from codec.errors import UsageError
 from codec.progress import Progress, silent
 from codec.tables import FORMAT_VERSION
-from fragmark.api.arguments import AnyPath, as_keys, as_paths, is_several, public
-from fragmark.api.lookup import lookup
-from fragmark.coupon.design import COUPON_ID
-from fragmark.store.hashing import file_sha256
+from fragmark.api.arguments import AnyPath, as_keys, as_path, public
+from fragmark.api.opening import hashed, open_for_search, refuse_in_doubt, scan_hints
+from fragmark.api.records import registered, registry_facts
 from fragmark.store.keys import Key, reading_keys
 from fragmark.version import __version__
-from scan_reader.formats import Hints, open_scan, open_series
-from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
@@ -52,6 +44,8 @@ class PieceFinding:
     registry: list[dict[str, Any]]
     next_steps: list[str]
     view: View = field(repr=False, compare=False)  # for drawing; not part of the public API
+    box_px: list[int] | None = None
+    file: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
@@ -77,6 +71,7 @@ class Finding:
     scan: dict[str, Any]
     settings: dict[str, Any]
     version: str = __version__
+    registry: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The finding as `fragmark read --json` prints it."""
@@ -94,60 +89,12 @@ def codes_named(name: str, pictures: bool) -> Codes:
     return {each: [id_code(name, each, bits) for bits in ID_BITS if each in usable] for each in Carrier}
 
 
-def scan_hints(
-    voxel_mm: float | Sequence[float] | None, dpi: float | None, shape: Sequence[int] | None, **others: Any
-) -> Hints:
-    """What the user says of a scan, checked."""
-    sizes = None if voxel_mm is None else tuple(map(float, np.ravel(voxel_mm)))
-    if sizes is not None and (len(sizes) not in (1, 3) or not all(0 < size < math.inf for size in sizes)):
-        raise UsageError("--voxel takes one positive size in mm, or three as X,Y,Z")
-    if dpi is not None and not 0 < dpi < math.inf:
-        raise UsageError("--dpi takes a positive number, such as 600")
-    if shape is not None and (len(shape) != 3 or min(shape) < 1):
-        raise UsageError("--shape takes three positive whole numbers, as X,Y,Z")
-    voxels = None if sizes is None else (sizes[0], sizes[len(sizes) // 2], sizes[-1])
-    return Hints(voxels, dpi, None if shape is None else (shape[0], shape[1], shape[2]), **others)
-
-
-def _inputs(paths: Sequence[Path], progress: Progress) -> dict[str, Any]:
-    """Each file's hash, and one for all: that of their lines as `sha256sum` prints them."""
-    total, done = sum(path.stat().st_size for path in paths), 0
-
-    def count(size: int) -> None:
-        nonlocal done
-        done += size
-        progress("hashing", done / total)
-
-    files = [
-        {"name": path.name, "bytes": path.stat().st_size, "sha256": file_sha256(path, count)}
-        for path in sorted(paths, key=lambda path: path.name)
-    ]
-    listing = os.fsencode("".join(f"{each['sha256']}  {each['name']}\n" for each in files))
-    return {
-        "sha256": files[0]["sha256"] if len(files) == 1 else hashlib.sha256(listing).hexdigest(),
-        "files": files,
-    }
-
-
-def _registered(tag_id: str) -> tuple[list[dict[str, Any]], list[str]]:
-    """The registry's entries for an ID, and what to do next. A damaged registry must not cost the finding."""
-    if tag_id == COUPON_ID.hex():
-        return [], ["This is the calibration coupon's ID: measure the scan with 'fragmark coupon --scan'."]
-    try:
-        entries = [entry.to_dict() for entry in lookup(tag_id)]
-    except InputError as error:
-        return [], [f"The registry could not be consulted: {error}."]
-    if entries:
-        return entries, ["Compare the piece with the file that the registry names."]
-    return [], [
-        f"This computer's registry has no such ID. Ask the printer's owner to run: fragmark lookup {tag_id}"
-    ]
-
-
-def _piece_finding(scan: Volume | Pictures, result: Result, keys: Sequence[Key]) -> PieceFinding:
+def _piece_finding(
+    scan: Volume | Pictures, result: Result, keys: Sequence[Key], registry: Path | None
+) -> PieceFinding:
     reading, piece = result.reading, result.piece
     tag_id = reading.match.tag_id.hex() if reading.match else None
-    entries, steps = _registered(tag_id) if tag_id else ([], wording.next_steps(scan, result))
+    entries, steps = registered(tag_id, registry) if tag_id else ([], wording.next_steps(scan, result))
     tagged = reading.verdict is not Verdict.NOTHING
     return PieceFinding(
         id=tag_id,
@@ -166,6 +113,8 @@ def _piece_finding(scan: Volume | Pictures, result: Result, keys: Sequence[Key])
         registry=entries,
         next_steps=steps,
         view=result.view,
+        box_px=facts.box_facts(result.view),
+        file=scan.names[result.picture] if isinstance(scan, Pictures) and scan.names else None,
     )
 
 
@@ -180,31 +129,36 @@ def read(
     shape: Sequence[int] | None = None,
     dtype: str | None = None,
     layers: bool = False,
+    offset: int | None = None,
+    registry: AnyPath | None = None,
     progress: Progress | None = None,
 ) -> Finding:
     """Reads every piece in one scan: a file, or a folder of slices. Nothing is written anywhere.
 
     voxel_mm : one size or (x, y, z); like `dpi` for a picture, it overrides what the file states
     key_files : exactly the keys to try; by default the user's own and the public key
-    shape, dtype : (x, y, z) and the number type of a raw file that has no header
+    shape, dtype, offset : (x, y, z), the number type and the bytes to skip, for a raw file
     layers : the folder, TIFF or list of files holds pictures of one piece's layers, not aligned slices
+    registry : the file in which to look IDs up, in place of the user's own
 
-    Finding no ID is a verdict, not an error. Raises InputError or UsageError if the scan cannot be opened.
+    Finding no ID is a verdict, not an error. Raises InputError or UsageError if the scan cannot be opened,
+    or could not show a tag at its size and scale.
     """
     name, step = code or DEFAULT_CODE, progress or silent
-    hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers)
+    hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers, offset=offset)
     key_notes: list[str] = []
-    keys, paths = reading_keys(as_keys(key_files, "key_files"), key_notes), as_paths(scan, "scan")
-    opened = open_series(paths, hints) if is_several(scan) else open_scan(paths[0], hints)
-    path = opened.files[0] if is_several(scan) else paths[0]
+    keys = reading_keys(as_keys(key_files, "key_files"), key_notes)
+    records = None if registry is None else as_path(registry, "registry")
+    consulted = registry_facts(records)
+    path, opened = open_for_search(scan, hints)
     codes = codes_named(name, isinstance(opened, Pictures))
     found = search(opened, codes, [key.secret for key in keys], step)
-    pieces = tuple(_piece_finding(opened, result, keys) for result in found.results)
+    pieces = tuple(_piece_finding(opened, result, keys, records) for result in found.results)
     ranks = [result.reading.rank for result in found.results]
     best = pieces[ranks.index(max(ranks))] if pieces else None
     verdict = best.verdict if best else Verdict.NOTHING.value
-    if verdict == Verdict.NOTHING and isinstance(opened, Volume):
-        refuse_projections(path, opened)
+    if verdict == Verdict.NOTHING:
+        refuse_in_doubt(path, opened)
     settings = {"code": name, "keys": [key.facts() for key in keys], "check_bits": CHECK_BITS}
     return Finding(
         id=best.id if best else None,
@@ -216,6 +170,7 @@ def read(
         checks=found.checks,
         pieces=pieces,
         notes=[*key_notes, *opened.notes, *found.notes],
-        scan={"path": str(path)} | facts.scan_facts(opened) | _inputs(opened.files, step),
+        scan={"path": str(path)} | facts.scan_facts(opened) | hashed(opened.files, step),
         settings=settings | {"tag_format": FORMAT_VERSION} | asdict(hints),
+        registry=consulted,
     )

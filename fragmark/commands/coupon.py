@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from codec.errors import DecodeError, InputError, UsageError
-from fragmark.api.read import scan_hints
+from fragmark.api.opening import scan_hints
 from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.coupon import design

@@ -2,13 +2,14 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from codec.catalog import CODE_NAMES, DEFAULT_CODE
 from codec.errors import UsageError
-from fragmark.api.findings import read_all
+from fragmark.api.findings import Case, read_all
 from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.store.guard import check_output
@@ -47,8 +48,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--code", choices=CODE_NAMES, default=DEFAULT_CODE, help="the code that the part was tagged with")
     add("--report", type=Path, metavar="F.html", help="write the findings as one HTML page")
     add("--layers", action="store_true", help="the files, or a folder's, are pictures of one piece's layers")
-    add("--shape", type=_shape, metavar="X,Y,Z", help="columns, rows and slices of a raw file with no header")
+    add("--shape", type=_shape, metavar="X,Y,Z", help="columns, rows and slices of a raw file")
     add("--dtype", metavar="TYPE", help="number type of such a file: uint16, float32, '>u2' for big-endian")
+    add("--offset", type=int, metavar="BYTES", help="length of such a file's header, which is skipped")
+    add("--registry", type=Path, metavar="FILE", help="look IDs up in this registry, not in your own")
+    add("--case", metavar="TEXT", help="case number, for the report")
+    add("--exhibit", metavar="TEXT", help="exhibit, for the report")
+    add("--examiner", metavar="NAME", help="examiner, for the report")
+    add("--date", metavar="TEXT", help="date of the examination, for the report")
 
 
 def _check_report_path(report: Path, scans: list[Path]) -> None:
@@ -80,15 +87,24 @@ def _lines(finding: dict[str, Any]) -> Iterator[str]:
 def run(args: argparse.Namespace) -> Outcome:
     if args.report:
         _check_report_path(args.report, args.scans)
-    options = {name: getattr(args, name) for name in ("dpi", "code", "shape", "dtype", "layers")}
+    names = ("dpi", "code", "shape", "dtype", "offset", "layers", "registry")
+    options = {name: getattr(args, name) for name in names}
     with progress_bar() as progress:
         findings = read_all(
-            args.scans, voxel_mm=args.voxel, key_files=args.key_file, progress=progress, **options
+            args.scans,
+            case=Case(args.case, args.exhibit, args.examiner, args.date),
+            keep_unread=bool(args.report),
+            voxel_mm=args.voxel,
+            key_files=args.key_file,
+            progress=progress,
+            **options,
         )
     facts = findings.to_dict(args.report)
     lines = [line for each in facts["scans"] for line in _lines(each)]
-    if len(findings.ids) > 1:
-        lines.append(f"The pieces carry {len(findings.ids)} different IDs.")
+    if len(facts["scans"]) == 1 and (error := facts["scans"][0].get("error")):
+        print(f"fragmark: {error}", file=sys.stderr)  # as it is without a report
+        facts["error"], lines = error, []
+    lines += rows.differing_ids(facts)
     if args.report:
         findings.write_report(args.report)
         lines.append(f"Report: {args.report}")

@@ -19,10 +19,10 @@ from scan_reader.formats.folder import (
     open_slices,
 )
 from scan_reader.formats.projections import logged_as_projections, refuse_projections
+from scan_reader.formats.scale import check_spacing, with_stated_spacing
 from scan_reader.formats.scan import MESH, SLICE_FOLDER, Pictures, Shape, Spacing, Volume
-from scan_reader.formats.sidecars import find_sidecar
 from scan_reader.formats.text import MM_PER_INCH
-from scan_reader.formats.tiff import ASSUMED_CUBIC, open_tiff_layers
+from scan_reader.formats.tiff import open_tiff_layers
 from scan_reader.formats.vgi import open_vgi
 
 _SIGNATURES = {
@@ -47,9 +47,6 @@ KNOWN = (
     "TIFF, a folder of slices, DICOM, NRRD, NIfTI, MHA/MHD, VGI, raw, .npy, a mesh, or a PNG or JPEG picture"
 )
 
-VOXEL_RANGE_MM = (0.0002, 2.0)
-"""A size outside this is in another unit than it claims."""
-
 
 @dataclass(frozen=True)
 class Hints:
@@ -60,6 +57,7 @@ class Hints:
     shape: Shape | None = None
     dtype: str | None = None
     layers: bool = False
+    offset: int | None = None
 
 
 def _head(path: Path) -> bytes:
@@ -91,7 +89,7 @@ def _open_file(path: Path, hints: Hints) -> Volume | Pictures:
 
         return open_mesh(path, hints.voxel_mm and hints.voxel_mm[0])
     if hints.shape:
-        return open_raw(path, hints.shape, hints.dtype)
+        return open_raw(path, hints.shape, hints.dtype, hints.offset or 0)
     if not name.endswith(_RAW_SUFFIXES):
         raise InputError(f"{path} is not a scan in a known format: give {KNOWN}")
     header = next(filter(Path.is_file, map(path.with_suffix, _HEADER_SUFFIXES)), None)
@@ -137,22 +135,8 @@ def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume | Pictures
     if hints.voxel_mm:
         given = hints.voxel_mm if volume.reversed_axes else hints.voxel_mm[::-1]
         volume = replace(volume, spacing_mm=given, spacing_from="--voxel")
-    elif (volume.spacing_mm is None or volume.spacing_from == ASSUMED_CUBIC) and (
-        sidecar := find_sidecar(path, volume)
-    ):
-        notes = volume.notes
-        if not sidecar.fits(volume):
-            notes += (
-                f"{sidecar.path.name} describes slices of another size. If they were resized, pass --voxel.",
-            )
-        if sidecar.shape[0] > volume.shape[0]:
-            notes += (
-                f"{sidecar.path.name} lists {sidecar.shape[0]} slices, and {volume.shape[0]} are here.",
-            )
-        files = (*volume.files, sidecar.path)
-        volume = replace(
-            volume, files=files, spacing_mm=sidecar.spacing_mm, spacing_from=sidecar.path.name, notes=notes
-        )
+    else:
+        volume = with_stated_spacing(path, volume)
     if volume.spacing_mm is None or (not hints.voxel_mm and path.is_dir() and logged_as_projections(volume)):
         refuse_projections(path, volume)
     if volume.spacing_mm is None:
@@ -161,12 +145,7 @@ def _with_spacing(path: Path, volume: Volume, hints: Hints) -> Volume | Pictures
             return pictures
         layers = ", or --layers if these are separate pictures of layers" if path.is_dir() else ""
         raise UsageError(f"{path} has no voxel size: pass --voxel MM{layers}")
-    for size in volume.spacing_mm:
-        if not VOXEL_RANGE_MM[0] <= size <= VOXEL_RANGE_MM[1]:
-            raise UsageError(
-                f"{path}: a voxel size of {size:g} mm, from {volume.spacing_from}, cannot be right: "
-                "pass --voxel in mm (80 µm is 0.08)"
-            )
+    check_spacing(path, volume)
     return volume
 
 

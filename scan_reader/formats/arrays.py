@@ -26,22 +26,29 @@ def open_npy(path: Path) -> Volume:
     return Volume(kind, (path,), shape, Stream(path, shape, dtype, offset).planes, reversed_axes=fortran)
 
 
-def open_raw(path: Path, shape_xyz: Shape, type_name: str | None) -> Volume:
-    """Without `type_name`, the usual little-endian type of the size that fills the file."""
+def open_raw(path: Path, shape_xyz: Shape, type_name: str | None, offset: int = 0) -> Volume:
+    """Without `type_name`, the usual little-endian type of the size that fills the file from `offset` on."""
     shape = checked_shape(path, shape_xyz[::-1])
-    size = path.stat().st_size
-    claim = f"{path} has {size:,} bytes, which is not {' × '.join(map(str, shape_xyz))} voxels"
+    size = max(path.stat().st_size - offset, 0)
+    after = " after --offset" if offset else ""
+    claim = f"{path} has {size:,} bytes{after}, which is not {' × '.join(map(str, shape_xyz))} voxels"
     each, spare = divmod(size, data_bytes(shape, np.dtype("u1")))
     if type_name is None and (spare or each not in _USUAL_TYPES):
-        raise UsageError(f"{claim} of any number type: it is truncated, or --shape is wrong")
+        raise UsageError(
+            f"{claim} of any number type: it is truncated, --shape is wrong, or a header needs --offset"
+        )
     try:
         dtype = np.dtype(type_name or _USUAL_TYPES[each])
     except (TypeError, ValueError, SyntaxError) as error:
         raise UsageError(
             f"--dtype {type_name!r} is not a number type: try uint16, float32 or '>u2'"
         ) from error
-    stream = Stream(path, shape, dtype)
-    if size > data_bytes(shape, dtype):
-        raise UsageError(f"{claim} of {dtype}: check --shape and --dtype")
-    notes = () if type_name else (f"The number type was taken to be {dtype}; --dtype sets it.",)
-    return Volume("raw", (path,), shape, stream.planes, notes=notes)
+    stream = Stream(path, shape, dtype, offset)
+    if (spare := size - data_bytes(shape, dtype)) and not offset:
+        raise UsageError(
+            f"{claim} of {dtype}: check --shape and --dtype, or skip a header with --offset {spare}"
+        )
+    notes = [] if type_name else [f"The number type was taken to be {dtype}; --dtype sets it."]
+    if spare:
+        notes.append(f"The last {spare:,} bytes of the file were left out.")
+    return Volume("raw", (path,), shape, stream.planes, notes=tuple(notes))

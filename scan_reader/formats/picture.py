@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_reader.formats.scan import MAX_PLANE_PIXELS, Pictures, Plane, absurd, decoding
+from scan_reader.formats.limits import MAX_PLANE_PIXELS, absurd
+from scan_reader.formats.scan import Pictures, Plane, decoding
 from scan_reader.formats.text import MM_PER_INCH, millimetres
 
 FORMATS = ("PNG", "JPEG", "BMP")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.errors import FragmarkError, InputError
+from scan_reader.formats.limits import MAX_PLANE_PIXELS, MAX_SIDE, MAX_VOXELS, absurd
 
 Plane = NDArray[np.number]
 """One slice or picture, (rows, columns), of any real type."""
@@ -20,10 +21,8 @@ Spacing = tuple[float, float, float]
 MESH, SLICE_FOLDER, TIFF_STACK = "surface mesh", "folder of slices", "TIFF stack"
 """The kinds of volume that are treated apart: a mesh has no voxel size, and the others may be projections."""
 
-MAX_SIDE = 100_000
-MAX_PLANE_PIXELS = 300_000_000
-"""Above an A4 page at 1200 dpi and any CT slice. A plane is held in memory whole, so more is refused."""
-MAX_VOXELS = 10**12
+GIVEN, ASSUMED_CUBIC = "--voxel", "the TIFF's pixel size, taking voxels to be cubic"
+"""Sources of a voxel size that are treated apart."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Volume:
     planes : yields the slices from `start` up to `stop`
     files : everything that the finding depends on
     reversed_axes : the file stores the user's z fastest, so what they call x, y, z is z, y, x here
+    doubt : why the scan may not be what it is taken for. If no tag is seen, this replaces the verdict.
     """
 
     kind: str
@@ -44,6 +44,7 @@ class Volume:
     spacing_from: str = "the file's header"
     notes: tuple[str, ...] = ()
     reversed_axes: bool = False
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Pictures:
     """Flat pictures. `load` takes an index.
 
     series : they show one piece's layers, and so may be summed; otherwise each stands alone
+    doubt : as for a volume
+    names : of each picture, where they are files of their own
     """
 
     kind: str
@@ -60,6 +63,8 @@ class Pictures:
     pixel_mm: float | None = None
     notes: tuple[str, ...] = ()
     series: bool = True
+    doubt: str = ""
+    names: tuple[str, ...] = ()
 
 
 def checked_shape(path: Path, sizes: tuple[int, ...]) -> Shape:
@@ -75,10 +80,6 @@ def checked_shape(path: Path, sizes: tuple[int, ...]) -> Shape:
     if rows * columns > MAX_PLANE_PIXELS:
         raise absurd(path, claim)
     return depth, rows, columns
-
-
-def absurd(path: Path, claim: str) -> InputError:
-    return InputError(f"{path} claims an absurd size, {claim}: its header is damaged, so export it again")
 
 
 def truncated(path: Path, detail: str) -> InputError:

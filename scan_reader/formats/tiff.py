@@ -16,6 +16,7 @@ import tifffile
 from codec.errors import InputError
 from scan_reader.formats.picture import pixel_from_dpi, to_grey, upright
 from scan_reader.formats.scan import (
+    ASSUMED_CUBIC,
     TIFF_STACK,
     Pictures,
     Plane,
@@ -29,7 +30,6 @@ from scan_reader.formats.scan import (
 from scan_reader.formats.stream import Stream
 from scan_reader.formats.text import millimetres, spacing_of
 
-ASSUMED_CUBIC = "the TIFF's pixel size, taking voxels to be cubic"
 _INCH = 2
 _METRIC_UNITS = {3: "cm", 4: "mm", 5: "um"}
 """Values of ResolutionUnit. Inches are the default, which says nothing of a volume."""

@@ -153,13 +153,7 @@ def _cell_outline(votes: NDArray[np.int8], to_scan: Floats) -> Floats:
 def picture_view(grey: Plane, grid: CellGrid | None, page: Page, outline: Floats) -> View:
     """`outline` is that of the object which was searched. Where cells were found, theirs replaces it."""
     if grid is None:
-        (left, top), (right, bottom) = np.rint([outline.min(axis=0) + 0.5, outline.max(axis=0) + 0.5]).astype(
-            int
-        )
-        section = Section(
-            "The object", _small(grey[top:bottom, left:right]), (right - left, bottom - top), in_mm=False
-        )
-        return View((section,), page=page, outline=outline)
+        return View((Section("The picture", page.grey, page.size, in_mm=False),), page=page, outline=outline)
     cells = votes, _, to_scan = _cropped(grid)
     values = grey.astype(np.float32) if grey.dtype == np.float16 else grey
     section = _section("The face, squared to its cells", values, cells, 2, 0.0)

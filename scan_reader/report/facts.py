@@ -43,6 +43,14 @@ def place_facts(piece: Piece) -> dict[str, Any]:
     }
 
 
+def box_facts(view: View) -> list[int] | None:
+    """Left, top, right and bottom of a piece in its picture, in pixels."""
+    if view.outline is None or view.page is None:
+        return None
+    corners = np.clip([view.outline.min(axis=0) + 0.5, view.outline.max(axis=0) + 0.5], 0, view.page.size)
+    return np.rint(corners).astype(int).ravel().tolist()
+
+
 def cell_facts(view: View) -> dict[str, int] | None:
     """How many cells were seen, and of those that the code predicts, how many are as predicted."""
     if view.votes is None or view.expected is None:

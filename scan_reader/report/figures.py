@@ -10,14 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Polygon
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from scan_reader.pieces.view import Section, View
+from scan_reader.pieces.view import Page, Section, View
 
 ONE, ZERO = "#ffb000", "#3fa9f5"
 AGREE, DISAGREE, UNKNOWN = "#8fd0b4", "#a4133c", "#e3e3e3"
+MARKS = {
+    "id": ("#17694a", "-", "ID read"),
+    "tag-unreadable": ("#b26a00", "--", "tag seen, no ID"),
+    "nothing": ("#555555", ":", "searched, no tag seen"),
+}
 WIDTH_INCHES = 7.0
 DPI = 150
 MAP_CELLS_ACROSS = 130
@@ -92,6 +97,29 @@ def sections_png(view: View) -> bytes:
         _draw_section(axes, section)
     if view.votes is not None:
         _cell_legend(figure)
+    return _png(figure)
+
+
+def page_png(page: Page, marks: Sequence[tuple[int, str, NDArray[np.floating]]]) -> bytes:
+    """A whole picture. marks : each piece's number, verdict and outline"""
+    width, height = page.size
+    figure = Figure(
+        (WIDTH_INCHES, min(max(WIDTH_INCHES * height / width, 1.2), 5.5) + 0.5), layout="constrained"
+    )
+    axes = figure.subplots()
+    axes.imshow(np.nan_to_num(page.grey[::-1]), "gray", extent=(0, width, height, 0))
+    for number, verdict, outline in marks:
+        colour, style, _ = MARKS[verdict]
+        axes.add_patch(Polygon(outline, fill=False, edgecolor="white", linewidth=2.6))
+        axes.add_patch(Polygon(outline, fill=False, edgecolor=colour, linewidth=1.4, linestyle=style))
+        column, row = (outline.min(axis=0) + outline.max(axis=0)) / 2
+        badge = {"boxstyle": "circle", "facecolor": colour, "edgecolor": "white"}
+        axes.text(column, row, str(number), color="white", size=9, ha="center", va="center", bbox=badge)
+    axes.set(xlim=(0, width), ylim=(height, 0))
+    axes.set_xlabel("pixels", fontsize=7, labelpad=1)
+    axes.tick_params(labelsize=6, length=2)
+    shown = [MARKS[verdict] for verdict in MARKS if any(verdict == mark[1] for mark in marks)]
+    _legend(figure, [Line2D([], [], color=colour, ls=style, label=name) for colour, style, name in shown])
     return _png(figure)
 
 

@@ -7,7 +7,7 @@ from importlib import resources
 
 from scan_reader.pieces.view import View
 from scan_reader.report import rows
-from scan_reader.report.figures import agreement_png, sections_png
+from scan_reader.report.figures import agreement_png, page_png, sections_png
 from scan_reader.report.rows import Facts
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -39,22 +39,47 @@ def _verdict(kind: str, summary: str, lines: Iterable[str]) -> str:
 
 
 def _verdicts(finding: Facts) -> Iterator[str]:
+    """One box for each outcome, however many pieces share it."""
     if "error" in finding:
-        yield _verdict("error", "not read", [finding["error"]])
+        yield _verdict("error", "not read", [finding["scan"]["path"], finding["error"]])
         return
-    for subject, piece in rows.subjects(finding):
-        match = (f"{label}: {value}" for label, value in rows.match_rows(finding, piece))
-        yield _verdict(piece["verdict"], piece["summary"], [subject, *match])
+    alike: dict[tuple[str, ...], list[int]] = {}
+    for number, (_, piece) in enumerate(rows.subjects(finding), 1):
+        match = (f"{label}: {value}" for label, value in rows.match_rows(finding, piece) if label == "Key")
+        alike.setdefault((piece["verdict"], piece["summary"], *match), []).append(number)
+    for (verdict, summary, *key), numbers in alike.items():
+        subject = finding["scan"]["path"]
+        if len(finding["pieces"]) > 1:
+            subject += f", {'piece' if len(numbers) == 1 else 'pieces'} {', '.join(map(str, numbers))}"
+        yield _verdict(verdict, summary, [subject, *key])
+
+
+def _pages(finding: Facts, views: Sequence[View]) -> Iterator[str]:
+    """Each picture in which pieces were searched, with those marked."""
+    numbered = list(enumerate(zip(finding["pieces"], views, strict=True), 1))
+    for page in dict.fromkeys(view.page for view in views if view.page):
+        own = [(number, piece, view) for number, (piece, view) in numbered if view.page is page]
+        marks = [(n, piece["verdict"], view.outline) for n, piece, view in own if view.outline is not None]
+        first = own[0][1]
+        name = f"Picture {first['picture']}" if finding["scan"]["pictures"] > 1 else "The picture"
+        yield _figure(
+            page_png(page, marks), f"{first['file'] or name}, with each piece marked by its number."
+        )
 
 
 def _piece(finding: Facts, number: int, view: View) -> Iterator[str]:
     piece = finding["pieces"][number - 1]
     yield _element("h3", f"Piece {number}: {piece['summary']}")
     yield _table(
-        [*rows.piece_rows(finding, piece), *(rows.pose_rows(piece["pose"]) if piece["pose"] else ())]
+        [
+            *rows.match_rows(finding, piece),
+            *rows.piece_rows(finding, piece),
+            *(rows.pose_rows(piece["pose"]) if piece["pose"] else ()),
+        ]
     )
     if view.votes is None or view.expected is None:
-        yield _figure(sections_png(view), "What the reader searched. No grid of cells was found.")
+        if view.page is None:
+            yield _figure(sections_png(view), "What the reader searched. No grid of cells was found.")
     else:
         yield _figure(
             sections_png(view), "The scan, turned into the print's frame, with the cells drawn over it."
@@ -66,14 +91,19 @@ def _piece(finding: Facts, number: int, view: View) -> Iterator[str]:
         yield _figure(agreement_png(view.votes, view.expected), caption)
     for entry in piece["registry"]:
         yield _element("h3", f"Registry entry for {piece['id']}") + _table(rows.registry_rows(entry))
-    yield _element("h3", "What to try next") + _list(piece["next_steps"])
+    if all(piece["next_steps"] != later["next_steps"] for later in finding["pieces"][number:]):
+        yield _element("h3", "What to try next") + _list(piece["next_steps"])
 
 
 def _scan(finding: Facts, views: Sequence[View]) -> Iterator[str]:
     yield _element("h2", finding["scan"]["path"])
+    if "error" in finding:
+        yield _table([("Not read", finding["error"]), *rows.file_rows(finding["scan"])])
+        return
     yield _table(rows.scan_rows(finding))
     if finding["notes"]:
-        yield _list(finding["notes"])
+        yield _element("h3", "Assumed, skipped or cut short") + _list(finding["notes"])
+    yield from _pages(finding, views)
     for number, view in enumerate(views, 1):
         yield from _piece(finding, number, view)
     if not views:
@@ -83,14 +113,16 @@ def _scan(finding: Facts, views: Sequence[View]) -> Iterator[str]:
 def render(facts: Facts, views: Sequence[Sequence[View]]) -> bytes:
     """`facts` is the JSON of `fragmark read`. `views` has, for each of its scans, one view a piece."""
     body = [_element("h1", "Fragmark reading report")]
+    if case := list(rows.case_rows(facts["case"])):
+        body.append(_table(case))
+    body.append(_element('p class="bound"', facts["bound_in_words"]))
+    if differing := rows.differing_ids(facts):
+        body.append(_verdict("differing", "the IDs differ", differing))
     body += [box for finding in facts["scans"] for box in _verdicts(finding)]
-    read = [
-        (finding, own) for finding, own in zip(facts["scans"], views, strict=True) if "error" not in finding
-    ]
-    body += [part for finding, own in read for part in _scan(finding, own)]
+    body += [part for finding, own in zip(facts["scans"], views, strict=True) for part in _scan(finding, own)]
     body += [_element("h2", "Method"), *(_element("p", text) for text in facts["method"])]
     body += [_element("h2", "Limits"), _list(facts["limits"])]
-    for scan in (finding["scan"] for finding, _ in read if len(finding["scan"]["files"]) > 1):
+    for scan in (finding["scan"] for finding in facts["scans"] if len(finding["scan"]["files"]) > 1):
         listing = "\n".join(f"{file['sha256']}  {file['name']}" for file in scan["files"])
         body += [
             _element("h2", f"SHA-256 of each file of {scan['path']}"),

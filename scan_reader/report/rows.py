@@ -39,13 +39,53 @@ def subjects(finding: Facts) -> Iterator[tuple[str, Facts]]:
         yield f"{path}, piece {number}" if len(pieces) > 1 else path, piece
 
 
+def differing_ids(facts: Facts) -> list[str]:
+    """A warning, and where each ID was found. Nothing if all that were read agree."""
+    if len(facts["ids"]) < 2:
+        return []
+    found = [pair for finding in facts["scans"] if "error" not in finding for pair in subjects(finding)]
+    return [
+        f"The pieces carry {len(facts['ids'])} different IDs. They were not all tagged as one object.",
+        *(
+            f"{each}: {'; '.join(name for name, piece in found if piece['id'] == each)}"
+            for each in facts["ids"]
+        ),
+    ]
+
+
+def case_rows(case: Facts) -> Rows:
+    labels = {"number": "Case", "exhibit": "Exhibit", "examiner": "Examiner", "date": "Date"}
+    return ((label, case[name]) for name, label in labels.items() if case[name])
+
+
+def _registry(registry: Facts) -> str:
+    if not registry["own"]:
+        return f"{registry['path']}, which the examiner named"
+    owner = f"the user {registry['user'] or '(unnamed)'} on the computer {registry['computer']}"
+    if registry["exists"]:
+        return f"{registry['path']}, that of {owner}, where this scan was read"
+    return f"none: {owner}, where this scan was read, keeps no registry"
+
+
+def file_rows(scan: Facts) -> Rows:
+    if not scan.get("sha256"):
+        yield "SHA-256", "none: the files could not be opened"
+        return
+    yield "Files", f"{len(scan['files']):,}, of {sum(file['bytes'] for file in scan['files']):,} bytes"
+    yield "SHA-256" if len(scan["files"]) == 1 else "SHA-256 of the file list", scan["sha256"]
+
+
 def match_rows(finding: Facts, piece: Facts) -> Rows:
     """What must never be quoted apart from an ID."""
     if piece["id"]:
         bits = finding["settings"]["check_bits"]
         yield (
             "False match",
-            f"chance at most {bound(finding['false_match_bound'])} ({finding['checks']:,} × 2^-{bits})",
+            "chance under one in a billion (1e-9) a key, for the whole procedure",
+        )
+        yield (
+            "This search",
+            f"at most {bound(finding['false_match_bound'])} ({finding['checks']:,} × 2^-{bits})",
         )
         yield "Key", _key(piece["key"]) + (" (anyone can make such a tag)" if piece["key"]["public"] else "")
 
@@ -66,7 +106,10 @@ def piece_rows(finding: Facts, piece: Facts) -> Rows:
         plastic = "" if piece["plastic_cm3"] is None else f"{piece['plastic_cm3']:g} cm³ of plastic, "
         yield "Piece", f"{plastic}{_sides(place['size_mm'])} mm, at {_vector(place['centre_mm'])} mm"
     if (finding["scan"]["pictures"] or 0) > 1:
-        yield "Picture shown", f"{piece['picture']} of {finding['scan']['pictures']}"
+        name = f", {piece['file']}" if piece["file"] else ""
+        yield "Picture shown", f"{piece['picture']} of {finding['scan']['pictures']}{name}"
+    if (box := piece["box_px"]) and len(finding["pieces"]) > 1:
+        yield "In the picture", f"columns {box[0]} to {box[2]}, rows {box[1]} to {box[3]}"
 
 
 def pose_rows(pose: Facts) -> Rows:
@@ -97,8 +140,8 @@ def scan_rows(finding: Facts) -> Rows:
         )
     else:
         yield "Stated resolution", f"{scan['dpi']:g} dpi" if scan["dpi"] else "none"
-    yield "Files", f"{len(scan['files']):,}, of {sum(file['bytes'] for file in scan['files']):,} bytes"
-    yield "SHA-256" if len(scan["files"]) == 1 else "SHA-256 of the file list", scan["sha256"]
+    yield from file_rows(scan)
+    yield "Registry consulted", _registry(finding["registry"])
     yield "Keys tried", "; ".join(map(_key, settings["keys"]))
     yield "Checks tried", f"{finding['checks']:,}, of {settings['check_bits']} bits each"
     given = (

@@ -6,6 +6,8 @@ from scan_reader.formats.scan import SLICE_FOLDER, Pictures, Volume
 from scan_reader.reading import Verdict
 from scan_reader.result import Result
 
+PROCEDURE_BOUND = 1e-9
+"""For one scan and one key: MAX_CHECKS × 2⁻⁴⁸, rounded up."""
 GOOD_VOXEL_MM = 0.105
 GOOD_PLASTIC_MM3 = 2400.0
 """About 3 g, from which a part with two walls and sparse infill usually reads."""
@@ -29,6 +31,17 @@ LIMITS = (
     "without Fragmark has none, and a small piece or a coarse scan may hide it.",
     "The method has been tested on simulated prints and scans only. No real print has been read yet.",
 )
+
+
+def bound_in_words(searches: int) -> str:
+    """`searches` counts each key once for each scan."""
+    each = (
+        "The chance that this procedure reports an ID by coincidence is less than one in a billion (10⁻⁹) "
+        "for each scan and each key tried. That limit is fixed before the search, whatever the scan shows."
+    )
+    if searches <= 1:
+        return each
+    return f"{each} Over all scans and keys here, the chance is less than {searches:,} in a billion."
 
 
 def headline(tag_id: str | None, verdict: str, other_key: bool) -> str:

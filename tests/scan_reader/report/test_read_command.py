@@ -136,7 +136,9 @@ def test_an_untagged_scan_gives_no_id_and_leaves_no_trace(cli, home, tmp_path):
 def test_voxels_too_coarse_for_a_tag_are_said_to_be(cli, tmp_path):
     path, _ = exports.imagej(np.zeros((9, 9, 9), np.uint16), (0.6,) * 3, tmp_path)
     result = cli("read", path, "--report", tmp_path / "report.html")
-    assert result.code == 1 and "voxels over 0.4 mm cannot show a tag" in result.out
+    assert result.code == 2 and "voxels over 0.4 mm cannot show a tag" in result.err
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "No ID found" not in page and hashlib.sha256(path.read_bytes()).hexdigest() in page
 
 
 class Page(HTMLParser):
