@@ -4,6 +4,7 @@ import json
 import os
 import sqlite3
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -15,13 +16,14 @@ from typing import Any, Literal
 import sample_models
 from codec.check import describe_key
 from codec.errors import EXPECTED, InputError, UsageError, explain
-from fragmark.api.arguments import AnyPath, as_path
-from fragmark.api.install.places import MOONRAKER_CONFIG, TITLES, all_places, usual_places
+from fragmark.api.arguments import AnyPath
+from fragmark.api.install.places import MOONRAKER_CONFIG, TITLES, all_places, existing_folder, usual_places
 from fragmark.api.install.scripts import SCRIPTS, script_file
 from fragmark.store import registry
 from fragmark.store.home import HOME_VARIABLE, home
 from fragmark.store.keys import tagging_key
 from fragmark.store.settings import load_settings, settings_path
+from slicer_plugin.hooks.cura import SWITCH_ON, printers_without_script
 from slicer_plugin.hooks.lines import LEAVE_SANDBOX, hook_lines
 from slicer_plugin.hooks.presets import chosen_preset, preset_files, read_preset
 from slicer_plugin.hooks.scripts import installed_command, script_text
@@ -29,11 +31,13 @@ from slicer_plugin.hooks.slic3r_family import SLICERS
 from slicer_plugin.servers.places import has_section
 
 TRIAL_TIMEOUT_S = 120
+PROGRAMS = tuple(name for name in TITLES if name in SCRIPTS or SLICERS[name].data_name)
+"""All but Slic3r, whose presets we do not read."""
 
 
 @dataclass(frozen=True)
 class Check:
-    """A "problem" means that tags or records go missing. `names` are the presets that it is about."""
+    """A "problem" means that tags or records go missing. `names` are its presets or printers."""
 
     subject: str
     status: Literal["ok", "note", "problem"]
@@ -59,13 +63,14 @@ def doctor(program: str | None = None, folder: AnyPath | None = None) -> Diagnos
 
     Each stored hook is run once on a sample, without a shell, and without an entry in the registry.
     """
-    if program not in (None, *TITLES) or (folder and not program):
-        raise UsageError(f"name the program to check: one of {', '.join(TITLES)}")
+    if program not in (None, *PROGRAMS) or (folder and not program):
+        raise UsageError(f"name the program to check: one of {', '.join(PROGRAMS)}")
+    place = existing_folder(folder) if folder else None
     checks = [*_guarded("Settings", _settings), *_guarded("Key", _key), *_guarded("Registry", _registry)]
     trials: dict[tuple[str, ...], dict[str, Any]] = {}
     found: list[Check] = []
-    for name in [program] if program else TITLES:
-        found += _guarded(TITLES[name], partial(_program, name, folder, trials))
+    for name in [program] if program else PROGRAMS:
+        found += _guarded(TITLES[name], partial(_program, name, place, trials))
     if not found:
         remedy = "if it is elsewhere, run 'fragmark doctor PROGRAM --folder FOLDER'"
         subject = TITLES[program] if program else "Slicers and servers"
@@ -124,8 +129,8 @@ def _registry() -> Iterator[Check]:
     yield Check("Registry", "ok", f"{count:,} {'entry' if count == 1 else 'entries'} in {path}")
 
 
-def _program(name: str, folder: AnyPath | None, trials: dict[tuple[str, ...], Any]) -> Iterator[Check]:
-    places = [as_path(folder, "folder")] if folder else all_places(name)
+def _program(name: str, folder: Path | None, trials: dict[tuple[str, ...], Any]) -> Iterator[Check]:
+    places = [folder] if folder else all_places(name)
     for place in places:
         command = f"fragmark install {name}" if name in SCRIPTS else f"fragmark install {name} --apply"
         if place in usual_places(name, flatpak=True):
@@ -163,6 +168,9 @@ class _Site:
         if text != script_text(SCRIPTS[self.name], command):
             message = f"{file} is from another release, or was edited"
             yield Check(TITLES[self.name], "note", message, self.install_again)
+        if self.name == "cura" and (printers := printers_without_script(self.folder)):
+            message = f"these printers in {self.folder.parent} save untagged"
+            yield self.problem(message, f"select each in Cura, then {SWITCH_ON}", tuple(printers))
         outside = command[len(LEAVE_SANDBOX) :] if command[:1] == LEAVE_SANDBOX[:1] else command
         yield from self.try_out(tuple(outside or ["fragmark-hook"]), str(file))
 
@@ -247,8 +255,5 @@ def _trial(command: tuple[str, ...]) -> dict[str, Any]:
 
 def _environment_of_a_slicer() -> dict[str, str]:
     """It has not got what this shell set, and a stand-alone build's own variables would mislead another."""
-    return {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith((HOME_VARIABLE, "PYTHON", "_PYI"))
-    }
+    dropped = (HOME_VARIABLE, "PYTHON", "_PYI", *(["LD_LIBRARY_PATH"] if hasattr(sys, "frozen") else []))
+    return {name: value for name, value in os.environ.items() if not name.startswith(dropped)}

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from codec.errors import InputError
-from fragmark.api.doctor import Check, doctor
-from fragmark.api.install.places import TITLES, program_name
+from fragmark.api.doctor import PROGRAMS, Check, doctor
+from fragmark.api.install.places import program_name
 from fragmark.commands.common.terminal import Outcome
 
 LABELS = {"ok": "ok", "note": "note", "problem": "PROBLEM"}
@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         metavar="PROGRAM",
         type=program_name,
-        choices=TITLES,
+        choices=PROGRAMS,
         help="check only this slicer or server (default: all that are found)",
     )
     parser.add_argument("--folder", type=Path, help="its folder, as for 'fragmark install'")

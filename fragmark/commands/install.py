@@ -15,8 +15,7 @@ from slicer_plugin.hooks import cura
 from slicer_plugin.hooks.slic3r_family import SLICERS
 
 NEXT_STEPS = {
-    "cura": "Restart Cura. Then, once for each printer:\n"
-    "Extensions > Post Processing > Modify G-Code > Add a script > Fragmark",
+    "cura": f"Restart Cura. Then, once for each printer:\n{cura.SWITCH_ON}",
     "octoprint": "Restart OctoPrint. Each print then gets its own ID, which the State panel shows.",
     "moonraker": "Restart Moonraker. Each print then gets its own ID, shown in the console and history.",
 }

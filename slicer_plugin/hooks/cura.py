@@ -8,6 +8,7 @@ from pathlib import Path
 SCRIPT = Path(__file__).with_name("FragmarkTag.py")
 OLDEST_VERSION = (4, 13)
 FLATPAK_ID = "com.ultimaker.cura"
+SWITCH_ON = "Extensions > Post Processing > Modify G-Code > Add a script > Fragmark"
 
 
 def settings_roots(flatpak: bool) -> list[Path]:
@@ -33,3 +34,22 @@ def script_folders(flatpak: bool) -> list[Path]:
             if folder.is_dir() and re.fullmatch(r"[0-9]+\.[0-9]+", folder.name):
                 folders.setdefault(tuple(map(int, folder.name.split("."))), folder / "scripts")
     return [folders[version] for version in sorted(folders) if version >= OLDEST_VERSION]
+
+
+def printers_without_script(scripts_folder: Path) -> list[str]:
+    """The names of this Cura's printers on which the script is not switched on."""
+    version = scripts_folder.parent
+    siblings = [
+        root / version.name
+        for roots in map(settings_roots, (False, True))
+        if version.parent in roots
+        for root in roots
+    ]
+    names = []
+    for folder in siblings or [version]:  # on Linux, scripts and printers may lie under different roots
+        for path in sorted(folder.glob("machine_instances/*.global.cfg")):
+            text = path.read_text(encoding="utf-8", errors="replace")
+            if not re.search(rf"(?m)^(?:post_processing_scripts *=)?[ \t]*\[{SCRIPT.stem}\]", text):
+                name = re.search(r"(?m)^name *= *(.+)", text)
+                names.append(name[1] if name else path.name)
+    return names

@@ -3,7 +3,8 @@
 PrusaSlicer and SuperSlicer keep whole presets in `print/NAME.ini`. OrcaSlicer and Bambu Studio keep
 `user/ACCOUNT/process/NAME.json`, which holds only what differs from the preset that it `inherits`, and they
 delete a file that they cannot parse. `NAME.info` beside it is for their cloud, and is left alone: marking it
-would upload this machine's paths to the user's other machines.
+would upload this machine's paths to the user's other machines. OrcaSlicer keeps an imported bundle in
+`user/ACCOUNT/_local/BUNDLE/process`, and calls its presets `_local/BUNDLE/NAME`.
 """
 
 import json
@@ -16,6 +17,13 @@ from typing import Any
 from codec.errors import InputError
 
 KEY = "post_process"
+_BUNDLES = "_local"
+_PATTERNS = {
+    "ini": ["print/*.ini"],
+    "json": [
+        f"user/*/{bundle}process/{base}*.json" for bundle in (f"{_BUNDLES}/*/", "") for base in ("base/", "")
+    ],
+}
 _INI_LINE = re.compile(rf"(?m)^([ \t]*{KEY}[ \t]*=)([^\r\n]*)")
 _ITEM = re.compile(r'[ \t]*(?:"((?:\\.|[^"\\])*)"[ \t]*|(?!["\s])([^;]*))(?:;|$)')
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\r": "\\r", "\n": "\\n"}
@@ -43,18 +51,25 @@ class Preset:
 
 def preset_files(data_folder: Path, kind: str) -> list[Path]:
     """Those that others may inherit from come first."""
-    patterns = ["print/*.ini"] if kind == "ini" else ["user/*/process/base/*.json", "user/*/process/*.json"]
-    files = [path for pattern in patterns for path in sorted(data_folder.glob(pattern))]
+    files = [path for pattern in _PATTERNS[kind] for path in sorted(data_folder.glob(pattern))]
     return [path for path in files if path.is_file() and not path.name.startswith("._")]  # macOS's sidecars
 
 
 def chosen_preset(data_folder: Path) -> str | None:
-    """The name of the print preset that PrusaSlicer or SuperSlicer used last."""
+    """The name of the print preset that the slicer used last, as its file would be called."""
     for path in sorted(data_folder.glob("*Slicer*.ini")):
         with suppress(OSError):
             text = path.read_text(encoding="utf-8", errors="replace")
             if found := re.search(r"(?m)^\[presets\]\n(?:[^\[\n].*\n)*?print *= *(\S.*)", text):
                 return found[1].strip()
+    for path in sorted(data_folder.glob("*.conf")):
+        with suppress(OSError, ValueError, RecursionError, KeyError, TypeError, AttributeError):
+            # On Windows a checksum follows the JSON. OrcaSlicer keeps a choice for each printer.
+            settings, _ = json.JSONDecoder().raw_decode(path.read_text(encoding="utf-8-sig"))
+            last = settings["presets"]
+            own = [each for each in settings.get("orca_presets", []) if each["machine"] == last["machine"]]
+            name = str([*own, last][0]["process"])
+            return name.rpartition("/")[2] if name.startswith(f"{_BUNDLES}/") else name
     return None
 
 
@@ -142,12 +157,16 @@ def _scripts_in_force(table: dict[str, Any], path: Path, data_folder: Path) -> t
 
 
 def _find_parent(name: str, child: Path, data_folder: Path) -> Path | None:
-    """A vendor's preset inherits within its vendor; a user's from any vendor, or from the folder "base"."""
+    """A vendor's preset inherits within its vendor; a user's from any vendor, a bundle or "base"."""
     system = data_folder / "system"
     if child.is_relative_to(system):
         vendors, others = [system / child.relative_to(system).parts[0]], []
     else:
         vendors, others = sorted(system.glob("*/")), [child.parent / "base" / f"{name}.json"]
+        if name.startswith(f"{_BUNDLES}/"):
+            account = data_folder.joinpath(*child.relative_to(data_folder).parts[:2])
+            bundle, _, bare = name.rpartition("/")
+            others += [account / bundle / folder / f"{bare}.json" for folder in ("process", "process/base")]
     for vendor in vendors:
         with suppress(InputError, OSError, KeyError, TypeError):  # its list says which file has which name
             listed = _table((system / f"{vendor.name}.json").read_bytes())["process_list"]

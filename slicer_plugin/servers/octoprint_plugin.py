@@ -139,8 +139,9 @@ class FragmarkPlugin(
                 self.cancel_waiting()
                 start = self.waiting = Start(link, dict(options, pos=pos))
                 threading.Thread(target=self.tag_and_print, args=(start,), daemon=True).start()
-        # A request has a thread of its own and can wait for the answer. The printer's thread must not.
-        if flask.has_request_context():
+        # A request with a thread of its own can wait for the answer. The printer's thread must not, nor the
+        # main one, which is the whole server's.
+        if flask.has_request_context() and threading.current_thread() is not threading.main_thread():
             start.decided.wait()
             if start.refusal and not flask.request.endpoint.endswith("uploadGcodeFile"):
                 flask.abort(409, description=f"Fragmark: {start.refusal}")

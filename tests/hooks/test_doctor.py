@@ -1,10 +1,14 @@
+import json
 import sqlite3
 from contextlib import closing
+
+import pytest
 
 import fragmark
 from fragmark.api.doctor import doctor
 from fragmark.api.install import install, line_to_paste
 from fragmark.store import registry
+from slicer_plugin.hooks import cura
 from slicer_plugin.hooks.presets import join_strings
 
 
@@ -34,6 +38,38 @@ def test_it_sees_that_the_preset_in_use_is_the_slicers_own(put):
     put("PrusaSlicer/print/Mine.ini", "post_process = \n")
     put("PrusaSlicer/PrusaSlicer.ini", "a = 1\n\n[presets]\nfilament = PLA\nprint = 0.20mm SPEED\n")
     assert problems(doctor("prusaslicer"))[0].names == ("0.20mm SPEED",)
+
+
+@pytest.mark.parametrize("chosen", ["Mine", "_local/1/Imported", "0.20mm Standard", "_subscribed/1/Mine"])
+@pytest.mark.parametrize("slicer", ["OrcaSlicer", "BambuStudio"])
+def test_it_sees_which_preset_orca_and_bambu_have_in_use(slicer, chosen, put):
+    put(f"{slicer}/user/default/process/Mine.json", "{}")
+    put(f"{slicer}/user/default/_local/1/process/Imported.json", "{}")
+    settings = {"presets": {"machine": "B", "process": chosen}}
+    if slicer == "OrcaSlicer":
+        each_printer = [{"machine": "A", "process": "Other"}, settings["presets"]]
+        settings = {"presets": {"machine": "B"}, "orca_presets": each_printer}
+    put(f"{slicer}/{slicer}.conf", json.dumps(settings) + "\n# MD5 checksum 00\n")
+    *in_use, lacking = [check.names for check in problems(doctor(slicer.lower()))]
+    assert lacking == ("Imported", "Mine")
+    assert in_use == ([] if chosen in ("Mine", "_local/1/Imported") else [(chosen,)])
+
+
+def test_it_names_curas_printers_on_which_the_script_is_not_switched_on():
+    printers = cura.settings_roots(flatpak=False)[0] / "5.7" / "machine_instances"
+    printers.mkdir(parents=True)
+    ours, other = r"[FragmarkTag]\\\nwalls = all\\\n", r"[PauseAtHeight]\\\nnote = [FragmarkTag]\\\n"
+    for name, scripts in {"Alone": ours, "Second": f"{other}\n\t{ours}", "Off 1": other, "Off 2": ""}.items():
+        text = f"[general]\nname = {name}\n\n[metadata]\npost_processing_scripts = {scripts}\n"
+        (printers / f"{name}.global.cfg").write_text(text)
+    install("cura")
+    (problem,) = problems(doctor())
+    assert (problem.names, "Add a script" in problem.remedy) == (("Off 1", "Off 2"), True)
+
+
+@pytest.mark.parametrize("command", ["doctor orca", "install orca --apply", "install orca --remove"])
+def test_a_mistyped_folder_is_called_that(command, cli, user):
+    assert "there is no folder" in cli(*command.split(), "--folder", user / "typo").err
 
 
 def test_it_runs_only_our_program_and_reports_its_failure_or_other_key(cli, put, user):

@@ -88,6 +88,13 @@ def test_a_json_preset_keeps_what_it_inherits_and_its_info_file(slicer, put):
     assert [path.read_bytes() for path in paths] == before
 
 
+def test_a_bundle_in_orca_gets_the_line_and_hands_it_on(put):
+    bundled = put("OrcaSlicer/user/default/_local/1/process/A.json", process(post_process=["arcs"]))
+    put("OrcaSlicer/user/default/process/B.json", process(inherits="_local/1/A"))
+    assert statuses(install("orcaslicer")) == ["added", "unchanged"]
+    assert json.loads(bundled.read_bytes())["post_process"] == ["arcs", line_to_paste("orcaslicer")]
+
+
 @pytest.mark.parametrize(
     ("name", "content"),
     [
@@ -119,6 +126,7 @@ def test_a_line_that_is_there_gets_the_new_program_and_keeps_its_options(monkeyp
     assert parse_hook(line).command == [r"C:\A B\fragmark-hook.exe", "--home", r"D:\x y"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Flatpak is for Linux")
 def test_a_flatpak_is_edited_only_when_asked(cli, user):
     path = user / ".var/app/com.prusa3d.PrusaSlicer/config/PrusaSlicer/print/Mine.ini"
     path.parent.mkdir(parents=True)

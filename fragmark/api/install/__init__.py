@@ -13,7 +13,14 @@ from typing import Any
 from codec.errors import InputError, UsageError
 from fragmark.api.arguments import AnyPath, as_path
 from fragmark.api.install.changes import Change, rewrite
-from fragmark.api.install.places import MOONRAKER_CONFIG, TITLES, all_places, remember, usual_places
+from fragmark.api.install.places import (
+    MOONRAKER_CONFIG,
+    TITLES,
+    all_places,
+    existing_folder,
+    remember,
+    usual_places,
+)
 from fragmark.api.install.presets import add_line, remove_line
 from fragmark.api.install.scripts import SCRIPTS, place_script, remove_script, script_file
 from fragmark.store.home import HOME_VARIABLE, home
@@ -70,7 +77,10 @@ def install(
     _check(program, config)
     if flatpak and program in SERVERS:
         raise UsageError("--flatpak is only for slicers")
-    folders = [as_path(folder, "folder")] if folder else _found(program, flatpak)
+    if folder:  # Cura's scripts folder may be new
+        folders = [as_path(folder, "folder") if program == "cura" else existing_folder(folder)]
+    else:
+        folders = _found(program, flatpak)
     if program in SLICERS:
         line = line_to_paste(program, flatpak)
         changes = [change for each in folders for change in add_line(program, each, line)]
@@ -94,9 +104,7 @@ def install(
 def remove(program: str, folder: AnyPath | None = None, *, config: AnyPath | None = None) -> Installation:
     """Undoes `install`, wherever it was. A preset that has not been edited since gets its old bytes back."""
     _check(program, config)
-    folders = [as_path(folder, "folder")] if folder else all_places(program)
-    if folder and not folders[0].is_dir():
-        raise InputError(f"there is no folder {folders[0]}: check --folder")
+    folders = [existing_folder(folder)] if folder else all_places(program)
     changes = []
     if program == "moonraker":
         for path in [as_path(config, "config")] if config else all_places(MOONRAKER_CONFIG):

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from codec.errors import InputError
+from fragmark.api.arguments import AnyPath, as_path
 from fragmark.store.atomic import atomic_write
 from fragmark.store.home import home
 from slicer_plugin.hooks import cura
@@ -28,6 +29,13 @@ def program_name(text: str) -> str:
     """As people write it."""
     name = re.sub(r"[\s_-]", "", text).lower()
     return SHORT_NAMES.get(name, name)
+
+
+def existing_folder(folder: AnyPath) -> Path:
+    path = as_path(folder, "folder").absolute()
+    if not path.is_dir():
+        raise InputError(f"there is no folder {path}: check --folder")
+    return path
 
 
 def usual_places(name: str, flatpak: bool = False) -> list[Path]:
