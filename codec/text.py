@@ -31,6 +31,7 @@ _WESTERN = r"""
     | [’…–—] | (?<![A-Za-z])[„“‘«¿¡] | [“”»](?![A-Za-z])
 """
 """A sign, or a pair of letters, where a Western language has it. Other code pages, misread, break this."""
+_FOREIGN_WORD = r"(?<![A-Za-z0-9\xa0-\uffff])[\xa1-\xff]{2,}+(?![A-Za-z0-9])"
 
 
 def wide_codec(head: bytes) -> str | None:
@@ -59,7 +60,9 @@ def is_sound(text: str, page: str) -> bool:
     """Whether text that was read in `own_code_page` looks as if it was written in it."""
     if page != "cp1252":
         return "\ufffd" not in text
-    return text.isascii() or not re.sub(_WESTERN, "", text, flags=re.VERBOSE)
+    return text.isascii() or not (
+        re.search(_FOREIGN_WORD, text) or re.sub(_WESTERN, "", text, flags=re.VERBOSE)
+    )
 
 
 def marked_codec(data: bytes) -> str | None:

@@ -146,6 +146,7 @@ def test_a_named_key_goes_to_the_home_folder(name, cli, home, tmp_path, monkeypa
     ("value", "page"),
     [
         ("Цех 2", "cp1251"),
+        ("за", "cp1251"),
         ("зал", "koi8-r"),
         ("北厂", "gbk"),
         ("北", "gbk"),
