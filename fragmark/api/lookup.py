@@ -20,13 +20,13 @@ def lookup(
     """
     if tag_id is None and file is None and fields is None:  # as from a finding that has no ID
         raise UsageError("nothing to look up: give tag_id, file or fields, or fields={} for every entry")
-    return list(matching_entries(tag_id, file, fields))
+    return sorted(matching_entries(tag_id, file, fields), key=lambda entry: entry.time)
 
 
 def matching_entries(
     tag_id: "AnyId | None", file: AnyPath | None, fields: Mapping[str, object] | None
 ) -> Iterator[Entry]:
-    """As `lookup`, one at a time, since a farm's registry may be larger than memory."""
+    """As `lookup`, unsorted and one at a time, since a farm's registry may be larger than memory."""
     wanted = {str(name): str(value) for name, value in (fields or {}).items()}
     entries = registry.search(
         tag_id=None if tag_id is None else as_id(tag_id).hex(),

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from codec.carriers import CARRIER_CHOICES
@@ -23,6 +23,7 @@ class Recipe(NamedTuple):
 
     profile_digest : of the values in the owner's own profile file. A shipped profile has none, so that a
         release which tunes it does not make earlier outputs stale.
+    id_for : in place of random IDs, gives one by plate, object and number of bytes
     """
 
     settings: Settings
@@ -31,6 +32,7 @@ class Recipe(NamedTuple):
     tag_id: bytes | None
     printer: str | None
     profile_digest: str | None
+    id_for: Callable[[int, str | None, int], bytes] | None = None
 
     @property
     def options(self) -> str:
@@ -42,6 +44,14 @@ class Recipe(NamedTuple):
     def options_with(self, carrier: str) -> str:
         """`options`, and the carrier of a part that could not take the one asked for."""
         return self.options if carrier == self.settings.carrier else f"{self.options}{CARRIED_BY}{carrier}"
+
+    def for_file(self, tag_id: str | None, printer: str | None, fields: Mapping[str, str]) -> "Recipe":
+        """With what a sheet says of one file. An ID brings its own length."""
+        settings = self.settings._replace(fields={**self.settings.fields, **fields})
+        chosen_id = bytes.fromhex(tag_id) if tag_id else None
+        if chosen_id:
+            settings = settings._replace(id_bits=8 * len(chosen_id))
+        return self._replace(settings=settings, tag_id=chosen_id, printer=printer or self.printer)
 
 
 def make_recipe(

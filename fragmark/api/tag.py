@@ -2,9 +2,9 @@
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -18,6 +18,7 @@ from fragmark.api.arguments import AnyId, AnyPath, as_path, public
 from fragmark.api.recipe import Recipe, make_recipe
 from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
+from fragmark.store.entry import TIME_FORMAT
 from fragmark.store.hashing import stream_sha256
 from fragmark.store.kinds import Kind
 from fragmark.version import __version__
@@ -123,8 +124,12 @@ def tag_file(
     recipe: Recipe,
     progress: Progress | None = None,
     known_as: str | None = None,
+    before_release: Callable[[], None] | None = None,
 ) -> tuple[TagResult, list[registry.Entry]]:
-    """As `tag`, and gives the registry's entries too. `known_as` is the real name of a temporary file."""
+    """As `tag`, and gives the registry's entries too. `known_as` is the real name of a temporary file.
+
+    before_release : may raise once the output is made, to keep it from being recorded and released
+    """
     target = output or source
     with ExitStack() as reading:
         container = reading.enter_context(open_plates(source))
@@ -141,12 +146,27 @@ def tag_file(
                 "output_sha256": stream_sha256(out),
             }
             reading.close()  # Windows cannot replace an open file
+            if before_release:
+                before_release()
             entries = tagger.entries(common)
             if entries and recipe.settings.register:
-                if recipe.tag_id and (earlier := list(registry.search(tag_id=entries[0].id))):
-                    container.warnings.append(f"this ID was used before, for {earlier[-1].output}")
-                registry.record(entries)
+                entries = _record(entries, recipe, container.warnings)
     return tagger.result(target), entries
+
+
+def _record(entries: list[registry.Entry], recipe: Recipe, warnings: list[str]) -> list[registry.Entry]:
+    """Gives the entries that are on record: those of a killed batch, if it got as far with this very file."""
+    first = entries[0]
+    if recipe.id_for:
+        same = [
+            each for each in registry.search(output_sha256=first.output_sha256) if each.output == first.output
+        ]
+        if [replace(each, time=first.time) for each in same] == entries:
+            return same
+    if recipe.tag_id and (earlier := list(registry.search(tag_id=first.id))):
+        warnings.append(f"this ID was used before, for {earlier[-1].output}")
+    registry.record(entries)
+    return entries
 
 
 def _start_over(plate: Plate, sink: BinaryIO) -> None:
@@ -217,7 +237,7 @@ class _PlateTagger:
 
         def tile_for(label: str | None, of: Carrier) -> Tile:
             if label not in ids:
-                ids[label] = self._new_id(len(self.placements) + len(ids))
+                ids[label] = self._new_id(plate.number, label, len(self.placements) + len(ids))
             return id_code(settings.code, of, settings.id_bits).tile(ids[label], self.recipe.key.secret)
 
         request = TagRequest(
@@ -235,16 +255,17 @@ class _PlateTagger:
         self.placements += [Placement(each.hex(), plate.number, label) for label, each in ids.items()]
         return self.stats[plate.number].warnings
 
-    def _new_id(self, ids_so_far: int) -> bytes:
+    def _new_id(self, plate: int, label: str | None, ids_so_far: int) -> bytes:
         """Random, or the ID that was given. With `per_object`, the objects count up from it."""
         settings, given = self.recipe.settings, self.recipe.tag_id
         if given is None:
-            return os.urandom(settings.id_bits // 8)
+            size = settings.id_bits // 8
+            return self.recipe.id_for(plate, label, size) if self.recipe.id_for else os.urandom(size)
         number = int.from_bytes(given) + (ids_so_far if settings.per_object else 0)
         return (number % 2**settings.id_bits).to_bytes(len(given))
 
     def entries(self, common: Mapping[str, Any]) -> list[registry.Entry]:
-        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        now = time.strftime(TIME_FORMAT, time.gmtime())
         return [
             registry.Entry(
                 **placement._asdict(),

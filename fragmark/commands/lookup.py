@@ -1,17 +1,24 @@
 """`fragmark lookup ID`, and the other ways to search and export the registry."""
 
 import argparse
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from codec.errors import DecodeError, UsageError
-from fragmark.api.lookup import matching_entries
+from codec.errors import EXPECTED, DecodeError, InputError, UsageError, explain
+from fragmark.api.lookup import lookup, matching_entries
 from fragmark.commands.common.options import add_field_option
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store import registry
 from fragmark.store.exports import export_entries
+from fragmark.store.guard import check_output
+from fragmark.store.home import HOME_VARIABLE
+from fragmark.store.kinds import Kind
 from fragmark.store.registry import Entry
 
+MOST_REASONS = 20  # --json has them all
 LABELS = {"id": "ID", "source_sha256": "source SHA-256", "output_sha256": "output SHA-256"}
 
 
@@ -20,6 +27,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     what.add_argument("id", nargs="?", metavar="ID", help="16 or 32 hex digits")
     what.add_argument("--file", type=Path, help="find the IDs of this tagged file, by its SHA-256")
     what.add_argument("--all", action="store_true", help="list every entry")
+    what.add_argument(
+        "--import",
+        dest="imports",
+        action="extend",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="merge exports, manifests or other registries into this one; can be repeated without harm",
+    )
     add_field_option(parser, "only entries with this field")
     parser.add_argument(
         "--export",
@@ -30,23 +46,72 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    if args.imports:
+        if args.fields or args.export:
+            raise UsageError("--import takes whole files: leave out --field and --export")
+        return _import(args.imports)
     if args.id is None and not (args.file or args.all or args.fields or args.export):
-        raise UsageError("give an ID, --file FILE, --field NAME=VALUE, --all or --export FILE")
-    chosen = partial(matching_entries, args.id, args.file, dict(args.fields))
+        raise UsageError("give an ID, --file FILE, --field NAME=VALUE, --all, --export FILE or --import FILE")
     if args.export:
-        count = export_entries(chosen, args.export)
-        noun = "entry" if count == 1 else "entries"
-        return Outcome(
-            {"exported": count, "path": str(args.export)}, f"Wrote {count} {noun} to {args.export}"
-        )
-    found = list(chosen())
+        return _export(partial(matching_entries, args.id, args.file, dict(args.fields)), args.export)
+    found = lookup(args.id, file=args.file, fields=dict(args.fields))
     facts = {
         "id": found[0].id if found and args.id else None,
         "entries": [entry.to_dict() for entry in found],
     }
-    if not found:
+    if found:
+        return Outcome(facts, "\n\n".join(map(_describe, found)))
+    if not (missing := _no_registry()):
         return Outcome(facts, f"No entry found in {registry.registry_path()}", DecodeError.exit_code)
-    return Outcome(facts, "\n\n".join(map(_describe, found)))
+    if args.json:
+        print(f"fragmark: {missing}", file=sys.stderr)
+    return Outcome(facts, missing, DecodeError.exit_code)
+
+
+def _no_registry() -> str | None:
+    path = registry.registry_path()
+    if path.exists() and path.stat().st_size:
+        return None
+    return (
+        f"No registry here: nothing is recorded in {path}. If something should be, check {HOME_VARIABLE}, "
+        "or restore it from a manifest, an export or a copy with 'fragmark lookup --import FILE'."
+    )
+
+
+def _export(chosen: Callable[[], Iterator[Entry]], path: Path) -> Outcome:
+    check_output(path, Kind.EXPORT)
+    if missing := _no_registry():
+        if path.is_file() and path.stat().st_size:  # it may be the only copy left
+            raise InputError(f"{path} is left as it is. {missing}")
+        print(f"fragmark: {missing}", file=sys.stderr)
+    count = export_entries(chosen, path)
+    noun = "entry" if count == 1 else "entries"
+    return Outcome({"exported": count, "path": str(path)}, f"Wrote {count} {noun} to {path}")
+
+
+def _import(paths: list[Path]) -> Outcome:
+    """A file or a row that is refused does not stop the others."""
+    from fragmark.store.imports import import_file
+
+    counts, refused, notes = Counter(added=0, updated=0, known=0), [], []
+    for path in paths:
+        try:
+            imported = import_file(path)
+        except EXPECTED as error:
+            refused.append(str(explain(error)))
+            continue
+        counts.update(imported.counts)
+        refused += imported.refused
+        notes += [
+            f"The column {name!r} of {path} was left out: call it 'field:{name}' to import it."
+            for name in imported.unused_columns
+        ]
+    for reason in refused[:MOST_REASONS]:
+        print(f"fragmark: {reason}", file=sys.stderr)
+    tally = "Entries: {added} added, {updated} updated, {known} known already".format_map(counts)
+    tally += f", {len(refused)} REFUSED." if refused else "."
+    facts = {**counts, "refused": refused, "warnings": notes}
+    return Outcome(facts, "\n".join([tally, *notes]), InputError.exit_code if refused else 0)
 
 
 def _describe(entry: Entry) -> str:

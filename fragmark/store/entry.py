@@ -1,9 +1,12 @@
 """What is on record for one ID in one file, and how two records of it become one."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,34 @@ class Entry:
 
 ENTRY_NAMES = tuple(each.name for each in dataclasses.fields(Entry))
 MAPPING_NAMES = ("fields", "strengths", "updated")
+
+
+def is_same_tagging(own: Entry, other: Entry) -> bool:
+    """Whether two entries of one ID are for the same plate of the same file, tagged at the same time.
+
+    A time that a spreadsheet has rewritten, or a hash that is missing, tells nothing.
+    """
+    times_tell = all(re.fullmatch(r"[\d-]{10}T[\d:.]+Z", each.time) for each in (own, other))
+    return (
+        own.plate == other.plate
+        and (own.output_sha256 == other.output_sha256 or not (own.output_sha256 and other.output_sha256))
+        and (own.time == other.time or not times_tell)
+    )
+
+
+def is_same_print(own: Entry, other: Entry) -> bool:
+    """As `is_same_tagging`, and for the same printer, since one file can start on two in one second."""
+    return is_same_tagging(own, other) and _gist(own.printer) == _gist(other.printer)
+
+
+def _gist(name: str | None) -> str:
+    """What neither a code page nor a spreadsheet changes of a name."""
+    return re.sub(r"[^a-z0-9]", "", (name or "").lower()).lstrip("0")
+
+
+def likeness(own: Entry, other: Entry) -> int:
+    """Picks among entries that could each be the other."""
+    return (own.output == other.output) + len(own.fields.items() & other.fields.items())
 
 
 def merged(own: Entry, other: Entry) -> Entry:

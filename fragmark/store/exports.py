@@ -8,6 +8,7 @@ from fragmark.store import sheets
 from fragmark.store.atomic import atomic_write
 from fragmark.store.kinds import Kind
 from fragmark.store.registry import Entry
+from fragmark.store.rows import ENTRY_COLUMNS, entry_row
 
 
 def export_entries(chosen: Callable[[], Iterator[Entry]], path: Path) -> int:
@@ -27,6 +28,6 @@ def export_entries(chosen: Callable[[], Iterator[Entry]], path: Path) -> int:
                 file.write((b",\n" if count > 1 else b"\n") + json.dumps(entry.to_dict()).encode())
             file.write(b"\n]\n")
     else:
-        columns = sheets.columns_of(map(sheets.entry_row, chosen()), sheets.ENTRY_COLUMNS)
-        sheets.write_csv(path, Kind.EXPORT, map(sheets.entry_row, counted()), columns)
+        columns = sheets.columns_of(map(entry_row, chosen()), ENTRY_COLUMNS)
+        sheets.write_csv(path, Kind.EXPORT, map(entry_row, counted()), columns)
     return count

@@ -7,15 +7,17 @@ copied, and opened from a read-only disk. An older one is read as it is, and mig
 import json
 import re
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from codec.errors import InputError
-from fragmark.store.entry import ENTRY_NAMES, MAPPING_NAMES
+from fragmark.store.entry import ENTRY_NAMES, MAPPING_NAMES, likeness, merged
 from fragmark.store.entry import Entry as Entry
 from fragmark.store.home import home
 
@@ -78,6 +80,38 @@ def set_fields(tag_id: str, fields: Mapping[str, str], *, matching: Mapping[str,
     return len(chosen)
 
 
+def merge(
+    entries: Iterable[Entry], is_same: Callable[[Entry, Entry], bool], *, distinct: bool = True
+) -> Counter[str]:
+    """Adds the entries that are new, and brings the others up to date. Counts "added", "updated" and "known".
+
+    is_same : whether an entry on record and a given one, of the same ID, are one
+    distinct : no two of the given entries are one, however alike
+
+    Writes a page at a time, so that an export never waits long. If it is stopped, it can be run again.
+    """
+    counts: Counter[str] = Counter()
+    matched: set[int] = set()
+    waiting = iter(entries)
+    while page := list(islice(waiting, PAGE_ROWS)):
+        with _writing() as database:
+            for entry in page:
+                rows = _rows_of(database, entry.id)
+                same = [row for row, own in rows.items() if row not in matched and is_same(own, entry)]
+                if same:
+                    row = max(same, key=lambda each: likeness(rows[each], entry))
+                    new = merged(rows[row], entry)
+                    counts["known" if new == rows[row] else "updated"] += 1
+                    if new != rows[row]:
+                        _update(database, row, new)
+                else:
+                    row = _insert(database, entry)
+                    counts["added"] += 1
+                if distinct:
+                    matched.add(row)
+    return counts
+
+
 def search(
     *, tag_id: str | None = None, output_sha256: str | None = None, path: Path | None = None
 ) -> Iterator[Entry]:
@@ -134,8 +168,11 @@ def _rows_of(database: sqlite3.Connection, tag_id: str) -> dict[int, Entry]:
     return {row["rowid"]: _entry(row) for row in rows}
 
 
-def _insert(database: sqlite3.Connection, entry: Entry) -> None:
-    database.execute(f"INSERT INTO tags ({_COLUMNS}) VALUES ({_PLACES})", _values(entry))
+def _insert(database: sqlite3.Connection, entry: Entry) -> int:
+    """Gives its row."""
+    return (
+        database.execute(f"INSERT INTO tags ({_COLUMNS}) VALUES ({_PLACES})", _values(entry)).lastrowid or 0
+    )
 
 
 def _update(database: sqlite3.Connection, row: int, entry: Entry) -> None:

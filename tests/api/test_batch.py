@@ -1,4 +1,3 @@
-import csv
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -16,18 +15,6 @@ def jobs(tmp_path, part):
         (tmp_path / "jobs" / name).parent.mkdir(exist_ok=True)
         shutil.copy(part, tmp_path / "jobs" / name)
     return tmp_path / "jobs"
-
-
-@pytest.fixture
-def batch(cli, tmp_path):
-    def run(*arguments):
-        result = cli("batch", *arguments, "-o", tmp_path / "out", "--json")
-        with open(tmp_path / "out" / "manifest.csv", encoding="utf-8", newline="") as file:
-            result.rows = list(csv.DictReader(file))
-        result.ids = {row["file"]: row["id"] for row in result.rows if row["id"]}
-        return result
-
-    return run
 
 
 def test_each_file_gets_its_own_id_and_bad_ones_do_not_stop_the_rest(batch, cli, jobs, tiny, tmp_path):

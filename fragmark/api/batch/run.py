@@ -1,70 +1,55 @@
 """Tagging many files into one folder, each with its own ID, so that a second run does only what is left."""
 
 import os
+from collections import Counter
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from codec.errors import EXPECTED, FragmarkError, InputError, explain
+from codec.errors import InputError
 from codec.progress import Progress
+from fragmark.api.batch.one_file import Job, Task, failed, new_row, tag_one
 from fragmark.api.batch.workers import run_all
-from fragmark.api.recipe import Recipe
-from fragmark.api.tag import tag_file
-from fragmark.store import registry, sheets
-from fragmark.store.atomic import DRAFT_SUFFIX
-from fragmark.store.hashing import file_sha256
-from fragmark.store.manifest import (
-    FAILED,
-    PENDING,
-    SKIPPED,
-    TAGGED,
-    UNTAGGED,
-    Done,
-    Manifest,
-    locked,
-)
-from fragmark.store.sheets import Row
+from fragmark.store.atomic import DRAFT_SUFFIX, atomic_write
+from fragmark.store.manifest import PENDING, Done, Manifest, locked
+from fragmark.store.registry import as_text
+from fragmark.store.rows import FIELD_PREFIX
+
+SEED_NAME = ".manifest.seed"
+"""Random bytes from which a run draws its IDs. Only a run that was stopped leaves it, for the next."""
+SEED_BYTES = 32
 
 
-class Task(NamedTuple):
-    """`name` is the output's path inside the batch's folder; `earlier` are the manifest's rows for it."""
+class Run(NamedTuple):
+    """`restored` counts the manifest's entries that the registry lacked."""
 
-    source: Path
-    name: str
-    earlier: list[Row]
+    outcomes: list[Done]
+    restored: int
+    warnings: list[str]
 
 
 def run_batch(
-    sources: dict[str, Path], folder: Path, recipe: Recipe, jobs: int, progress: Progress
-) -> list[Done]:
-    """Tags each source to `folder`/its name, and keeps the manifest. Gives the outcomes in that order."""
+    jobs: dict[str, Job], folder: Path, register: bool, workers: int, progress: Progress, is_last: bool = True
+) -> Run:
+    """Tags each job to `folder`/its name, and keeps the manifest. Gives the outcomes in that order.
+
+    is_last : no other job is waiting that a killed run may have begun
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         manifest = Manifest(folder)
-        for draft in list(folder.rglob(f".*{DRAFT_SUFFIX}")):  # left by a run that was killed
-            with suppress(OSError):
-                draft.unlink()
-        for name, source in sources.items():
-            if not (folder / name).exists():  # claim the name before the file appears
-                manifest.note([_row(PENDING, source, file=name)])
-        manifest.save([sheets.FIELD_PREFIX + name for name in recipe.settings.fields])
-
+        tasks = _prepare(jobs, manifest)
         sizes = {
-            name: source.stat().st_size if os.path.isfile(source) else 0 for name, source in sources.items()
+            name: job.source.stat().st_size if os.path.isfile(job.source) else 0 for name, job in jobs.items()
         }
-        largest_first = sorted(
-            sources, key=sizes.__getitem__, reverse=True
-        )  # so that the workers end together
-        tasks = [
-            Task(sources[name], name, manifest.files.get(registry.as_text(name), []))
-            for name in largest_first
-        ]
+        tasks.sort(key=lambda task: sizes[task.name], reverse=True)  # so that the workers end together
         outcomes: dict[str, Done] = {}
-        total_bytes, done_bytes = sum(sizes.values()) or 1, 0
+        total_bytes, done_bytes, none_died = sum(sizes.values()) or 1, 0, True
         try:
-            for task, done in run_all(partial(_tag_one, folder, recipe), tasks, jobs):
-                outcomes[task.name] = done or _failed(
+            for task, done in run_all(partial(tag_one, folder), tasks, workers):
+                none_died &= done is not None
+                outcomes[task.name] = done or failed(
                     task, InputError("its process was killed: run this again")
                 )
                 manifest.append(outcomes[task.name].rows)
@@ -72,66 +57,52 @@ def run_batch(
                 progress(f"tagged {len(outcomes)} of {len(tasks)}", done_bytes / total_bytes)
         finally:
             manifest.save()
-    return [outcomes[name] for name in sources]
+        if is_last and none_died and not any(row["status"] == PENDING for row in manifest.rows()):
+            (folder / SEED_NAME).unlink(missing_ok=True)
+        try:
+            restored, warnings = manifest.restore() if register else (0, [])
+        except InputError as error:
+            restored, warnings = 0, [str(error)]
+    warnings += [warning for done in outcomes.values() for warning in done.warnings]
+    return Run([outcomes[name] for name in jobs], restored, warnings)
 
 
-def _tag_one(folder: Path, recipe: Recipe, task: Task) -> Done:
-    output = folder / task.name
-    try:
-        if output.exists() and (rows := _finished_rows(task, output, recipe)):
-            return Done(SKIPPED, rows)
-        output.parent.mkdir(parents=True, exist_ok=True)
-        result, entries = tag_file(task.source, output, recipe)
-    except EXPECTED as error:
-        return _failed(task, explain(error))
-    except Exception as error:  # a bug that one file brings out must not stop the others
-        return _failed(task, InputError(f"{task.source}: unexpected {error!r}: please report it"))
-    notes = {"file": task.name, "message": "; ".join(result.warnings)}
-    if not entries:
-        return Done(UNTAGGED, [_row(UNTAGGED, task.source, output=os.path.abspath(output), **notes)])
-    return Done(TAGGED, [sheets.entry_row(entry) | _row(TAGGED, task.source, **notes) for entry in entries])
-
-
-def _finished_rows(task: Task, output: Path, recipe: Recipe) -> list[Row]:
-    """The rows of an existing output that needs no work; none if it is stale and may be replaced."""
-    rows = _rows_on_record(task, file_sha256(output), recipe)
-    same_source = (
-        bool(rows) and task.source.is_file() and rows[0]["source_sha256"] == file_sha256(task.source)
+def _prepare(jobs: dict[str, Job], manifest: Manifest) -> list[Task]:
+    """Clears up after a run that was killed, and claims each new name before its file appears."""
+    folder = manifest.folder
+    for draft in list(folder.rglob(f".*{DRAFT_SUFFIX}")):
+        with suppress(OSError):
+            draft.unlink()
+    if not manifest.path.exists():  # the folder was emptied, so its IDs must not come again
+        (folder / SEED_NAME).unlink(missing_ok=True)
+    manifest.find_renamed(jobs)
+    for name, job in jobs.items():
+        listed = manifest.files.get(as_text(name))
+        taken_away = job.stamp and listed and listed[0]["source"] == as_text(job.source)
+        if not (taken_away or (folder / name).exists()):
+            manifest.note([new_row(PENDING, job.source, file=name)])
+    manifest.save(
+        FIELD_PREFIX + as_text(name) for job in jobs.values() for name in job.recipe.settings.fields
     )
-    if not same_source:
-        _refuse_foreign(task, output, rows)
+
+    if not jobs:
         return []
-    if (rows[0]["options"], rows[0]["key_fingerprint"]) != (recipe.options, recipe.key.fingerprint):
-        return []
-    here = _row(TAGGED, task.source, file=task.name, output=os.path.abspath(output))
-    return [row | here for row in rows]
 
-
-def _rows_on_record(task: Task, output_sha256: str, recipe: Recipe) -> list[Row]:
-    """What is known of an output with this content.
-
-    The registry goes before the manifest: it also knows a file released just before a kill, and no
-    spreadsheet has rounded its IDs.
-    """
-    listed = [row for row in task.earlier if row["output_sha256"] == output_sha256]
-    entries = list(registry.search(output_sha256=output_sha256)) if recipe.settings.register else []
-    message = listed[0]["message"] if listed else ""
-    return [sheets.entry_row(entry) | {"message": message} for entry in entries] or listed
-
-
-def _refuse_foreign(task: Task, output: Path, rows: list[Row]) -> None:
-    """Only what an earlier run made from this same source may be replaced."""
-    if all(row["source"] != registry.as_text(task.source) for row in [*rows, *task.earlier]):
-        raise InputError(
-            f"{output} exists and was not made from {task.source}: move it, or use another folder"
+    # The path and the count keep a copied folder, and a name that is used again, from repeating an ID.
+    seed, ids_so_far = _seed(folder / SEED_NAME), Counter(row["file"] for row in manifest.tagged_rows())
+    return [
+        Task(
+            job,
+            name,
+            manifest.files.get(as_text(name), []),
+            seed + ascii((os.path.abspath(folder / name), ids_so_far[as_text(name)])).encode(),
         )
+        for name, job in jobs.items()
+    ]
 
 
-def _failed(task: Task, error: FragmarkError) -> Done:
-    return Done(FAILED, [_row(FAILED, task.source, message=str(error))], error.exit_code)
-
-
-def _row(status: str, source: Path, **more: str) -> Row:
-    return {
-        name: registry.as_text(value) for name, value in {"status": status, "source": source, **more}.items()
-    }
+def _seed(path: Path) -> bytes:
+    if not path.exists() or path.stat().st_size != SEED_BYTES:
+        with atomic_write(path) as file:
+            file.write(os.urandom(SEED_BYTES))
+    return path.read_bytes()

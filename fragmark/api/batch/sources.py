@@ -2,19 +2,18 @@
 
 import glob
 import os
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from codec.errors import InputError, UsageError
-from fragmark.store.manifest import MANIFEST_NAME
+from codec.errors import UsageError
+from fragmark.store.manifest import MANIFEST_NAME, REPLACED_NAME
 
 SUFFIXES = (".gcode", ".gco", ".gc", ".g", ".bgcode", ".bgc", ".3mf", ".ufp", ".gz", ".gx", ".g3drem")
 """Which files of a folder are taken. A file that is named by itself may be called anything."""
 
 
-def find_sources(paths: Sequence[Path], folder: Path, copies: int) -> tuple[dict[str, Path], list[Path]]:
-    """Each source under the name of its output, and the files in folders that are not taken."""
+def find_sources(paths: Sequence[Path], folder: Path) -> tuple[dict[Path, Path], list[Path]]:
+    """Each source with the name that its output should have, and the files in folders that are not taken."""
     named: dict[Path, Path] = {}
     ignored = []
     for path in map(Path, map(os.path.abspath, _expand(paths))):
@@ -28,28 +27,31 @@ def find_sources(paths: Sequence[Path], folder: Path, copies: int) -> tuple[dict
                 named.setdefault(file, file.relative_to(path.parent if len(paths) > 1 else path))
             else:
                 ignored.append(file)
-    if not named:
-        raise InputError(
-            f"found no file that ends in {', '.join(SUFFIXES)}: check the path, or name the files"
-        )
-    sources = _name_outputs(named, copies)
-    originals = {source.resolve() for source in named}
+    return named, ignored
+
+
+def name_outputs(
+    wanted_names: Mapping[Path, Path],
+    folder: Path,
+    copies: Mapping[Path, int],
+    in_use: Mapping[str, Path] = {},
+) -> dict[str, Path]:
+    """Each source under the name of each of its outputs. `in_use` are names that stay with their sources."""
+    sources = {}
+    taken = {MANIFEST_NAME, REPLACED_NAME}  # in lower case, as Windows and macOS compare names
+    owners = {name.lower(): source for name, source in in_use.items()}
+    for source, wanted in wanted_names.items():
+        for copy in range(1, copies[source] + 1):
+            first_choice = wanted.with_name(f"{copy:03}-{wanted.name}") if copies[source] > 1 else wanted
+            name, rank = first_choice.as_posix(), 1
+            while name.lower() in taken or owners.get(name.lower(), source) != source:
+                rank += 1
+                name = wanted.with_name(f"{rank}-{first_choice.name}").as_posix()
+            taken.add(name.lower())
+            sources[name] = source
+    originals = {source.resolve() for source in wanted_names}
     if any((folder / name).resolve() in originals for name in sources):
         raise UsageError(f"writing to {folder} would replace the originals: choose another folder with -o")
-    return sources, ignored
-
-
-def _name_outputs(wanted_names: dict[Path, Path], copies: int) -> dict[str, Path]:
-    sources = {}
-    taken = {MANIFEST_NAME}  # in lower case, as Windows and macOS compare names
-    for (source, wanted), copy in product(wanted_names.items(), range(1, copies + 1)):
-        first_choice = wanted.with_name(f"{copy:03}-{wanted.name}") if copies > 1 else wanted
-        name, rank = first_choice.as_posix(), 1
-        while name.lower() in taken:
-            rank += 1
-            name = wanted.with_name(f"{rank}-{first_choice.name}").as_posix()
-        taken.add(name.lower())
-        sources[name] = source
     return sources
 
 
