@@ -31,10 +31,11 @@ from pathlib import Path
 from fragmark.api.batch import run
 from fragmark.api.batch.watch import Watcher
 from fragmark.api.recipe import make_recipe
+from fragmark.store import registry
 
 run.run_all = lambda work, tasks, jobs: ((task, work(task)) for task in tasks)
 top, register = Path(sys.argv[1]), sys.argv[2] == "True"
-STEPS = {"fsync", "replace", "unlink"}
+STEPS = [(os, "fsync"), (os, "replace"), (os, "unlink"), (registry, "record"), (run.Manifest, "append")]
 
 def watch(place):
     os.environ["FRAGMARK_HOME"] = str(place / "home")
@@ -48,10 +49,12 @@ for fatal_step in itertools.count():
     place = top / f"kill-{fatal_step}"
     if os.fork() == 0:
         steps = itertools.count()
-        def count_steps(frame, event, function):
-            if event == "c_return" and function.__name__ in STEPS and next(steps) == fatal_step:
-                os.kill(os.getpid(), signal.SIGKILL)
-        sys.setprofile(count_steps)
+        for owner, name in STEPS:
+            def step(*arguments, done=getattr(owner, name)):
+                done(*arguments)
+                if next(steps) == fatal_step:
+                    os.kill(os.getpid(), signal.SIGKILL)
+            setattr(owner, name, step)
         watch(place)
         os._exit(0)
     status = os.wait()[1]

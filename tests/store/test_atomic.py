@@ -18,6 +18,7 @@ import fragmark.api.tag
 
 path = Path(sys.argv[1])
 old = path.read_bytes()
+fragmark.store.registry.record([])  # so that every run has the same steps
 STEPS = {"write", "writelines", "flush", "fsync", "chmod", "replace", "executemany", "execute", "close"}
 for fatal_step in itertools.count():
     copy = path.with_name(f"{fatal_step}.gcode")
