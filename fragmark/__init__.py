@@ -24,7 +24,7 @@ from fragmark.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fragmark.api.batch import BatchFile, BatchResult, batch
-    from fragmark.api.lookup import Entry, lookup
+    from fragmark.api.lookup import Entry, ImportResult, import_entries, lookup
     from fragmark.api.plan import Plan, plan
     from fragmark.api.read import Finding, PieceFinding, read
     from fragmark.api.simulate import Simulation, simulate
@@ -39,6 +39,7 @@ __all__ = [
     "Entry",
     "Finding",
     "FragmarkError",
+    "ImportResult",
     "InputError",
     "PieceFinding",
     "Placement",
@@ -50,6 +51,7 @@ __all__ = [
     "UsageError",
     "Verification",
     "batch",
+    "import_entries",
     "lookup",
     "plan",
     "read",
@@ -61,7 +63,7 @@ __all__ = [
 # Loaded on first use: tagging runs at every export and must not wait for the reader's libraries.
 _RESULTS = {
     "batch": ("BatchFile", "BatchResult"),
-    "lookup": ("Entry",),
+    "lookup": ("Entry", "ImportResult", "import_entries"),
     "plan": ("Plan",),
     "read": ("Finding", "PieceFinding"),
     "simulate": ("Simulation",),

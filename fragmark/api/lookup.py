@@ -1,9 +1,12 @@
-"""Finding what the registry has on an ID, a file or a field."""
+"""Finding what the registry has on an ID, a file or a field, and adding records from elsewhere."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
-from codec.errors import UsageError
-from fragmark.api.arguments import AnyId, AnyPath, as_id, as_path, public
+from codec.errors import EXPECTED, UsageError, explain
+from fragmark.api.arguments import AnyId, AnyPath, as_id, as_path, as_paths, public
 from fragmark.store import registry
 from fragmark.store.hashing import file_sha256
 from fragmark.store.registry import Entry
@@ -33,3 +36,45 @@ def matching_entries(
         output_sha256=None if file is None else file_sha256(as_path(file, "file")),
     )
     return (entry for entry in entries if wanted.items() <= entry.fields.items())
+
+
+@dataclass(frozen=True)
+class ImportResult:
+    """How many entries `import_entries` added, brought up to date, and knew already.
+
+    refused : a line for each file or entry that was left out, with the reason
+    """
+
+    added: int
+    updated: int
+    known: int
+    refused: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The facts that `fragmark lookup --import --json` prints."""
+        return vars(self) | {"refused": list(self.refused), "warnings": list(self.warnings)}
+
+
+@public
+def import_entries(files: AnyPath | Iterable[AnyPath]) -> ImportResult:
+    """Merges exports, manifests and other registries into the registry. Doing it again changes nothing.
+
+    A file or an entry that is not sound raises nothing and does not stop the others: look at `refused`.
+    """
+    from fragmark.store.imports import import_file
+
+    counts, refused, warnings = Counter[str](), [], []
+    for path in as_paths(files, "files"):
+        try:
+            imported = import_file(path)
+        except EXPECTED as error:
+            refused.append(str(explain(error)))
+            continue
+        counts += imported.counts
+        refused += imported.refused
+        warnings += [
+            f"The column {name!r} of {path} was left out: call it 'field:{name}' to import it."
+            for name in imported.unused_columns
+        ]
+    return ImportResult(counts["added"], counts["updated"], counts["known"], tuple(refused), tuple(warnings))

@@ -2,13 +2,12 @@
 
 import argparse
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from codec.errors import EXPECTED, DecodeError, InputError, UsageError, explain
-from fragmark.api.lookup import lookup, matching_entries
+from codec.errors import DecodeError, InputError, UsageError
+from fragmark.api.lookup import import_entries, lookup, matching_entries
 from fragmark.commands.common.options import add_field_option
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store import registry
@@ -90,28 +89,13 @@ def _export(chosen: Callable[[], Iterator[Entry]], path: Path) -> Outcome:
 
 
 def _import(paths: list[Path]) -> Outcome:
-    """A file or a row that is refused does not stop the others."""
-    from fragmark.store.imports import import_file
-
-    counts, refused, notes = Counter(added=0, updated=0, known=0), [], []
-    for path in paths:
-        try:
-            imported = import_file(path)
-        except EXPECTED as error:
-            refused.append(str(explain(error)))
-            continue
-        counts.update(imported.counts)
-        refused += imported.refused
-        notes += [
-            f"The column {name!r} of {path} was left out: call it 'field:{name}' to import it."
-            for name in imported.unused_columns
-        ]
-    for reason in refused[:MOST_REASONS]:
+    result = import_entries(paths)
+    for reason in result.refused[:MOST_REASONS]:
         print(f"fragmark: {reason}", file=sys.stderr)
-    tally = "Entries: {added} added, {updated} updated, {known} known already".format_map(counts)
-    tally += f", {len(refused)} REFUSED." if refused else "."
-    facts = {**counts, "refused": refused, "warnings": notes}
-    return Outcome(facts, "\n".join([tally, *notes]), InputError.exit_code if refused else 0)
+    tally = f"Entries: {result.added} added, {result.updated} updated, {result.known} known already"
+    tally += f", {len(result.refused)} REFUSED." if result.refused else "."
+    exit_code = InputError.exit_code if result.refused else 0
+    return Outcome(result.to_dict(), "\n".join([tally, *result.warnings]), exit_code)
 
 
 def _describe(entry: Entry) -> str:

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import fragmark
 from fragmark.store import registry, rows, sheets
 from fragmark.store.kinds import Kind
 from tests.store.test_registry import ENTRY, ID
@@ -68,6 +69,7 @@ def test_an_import_is_whole_and_can_be_repeated(name, cli, hand_over, monkeypatc
     path = hand_over(name)
     assert counts(cli("lookup", "--import", path, "--json")) == (0, 5, 0, 0)
     assert counts(cli("lookup", "--import", path, registry.registry_path(), "--json")) == (0, 0, 0, 10)
+    assert fragmark.import_entries(str(path)) == fragmark.ImportResult(0, 0, 5, (), ())
     assert list(registry.search()) == entries
 
 

@@ -14,8 +14,8 @@ from fragmark.store.keys import PUBLIC_NAME
 from fragmark.store.rows import ID_COPY, RowError, entry_row, row_id, sound_fingerprint, whole_number
 from fragmark.store.sheets import Row
 
-SAME_MOMENT_S = 10
-"""An output is written at most this long before its entry's time."""
+WRITTEN_BEFORE_S, WRITTEN_AFTER_S = 10, 2
+"""How far an output's time lies from its entry's, which is rounded down to the second."""
 
 
 def rows_on_record(output: Path, listed: list[Row], recipe: Recipe) -> list[Row]:
@@ -83,7 +83,7 @@ def _saved_since(profile: Path, output: Path, entry_time: str) -> bool:
     except ValueError:
         return False
     written_s = output.stat().st_mtime
-    return abs(written_s - tagged_s) < SAME_MOMENT_S and profile.stat().st_mtime > written_s
+    return -WRITTEN_BEFORE_S < written_s - tagged_s < WRITTEN_AFTER_S and profile.stat().st_mtime > written_s
 
 
 def has_grown_from(source: Path, sha256: str) -> bool:
