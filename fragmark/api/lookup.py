@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 from codec.errors import EXPECTED, UsageError, explain
 from fragmark.api.arguments import AnyId, AnyPath, as_id, as_path, as_paths, public
@@ -30,12 +31,17 @@ def matching_entries(
     tag_id: "AnyId | None", file: AnyPath | None, fields: Mapping[str, object] | None
 ) -> Iterator[Entry]:
     """As `lookup`, unsorted and one at a time, since a farm's registry may be larger than memory."""
-    wanted = {str(name): str(value) for name, value in (fields or {}).items()}
+    wanted = _composed(fields or {})
     entries = registry.search(
         tag_id=None if tag_id is None else as_id(tag_id).hex(),
         output_sha256=None if file is None else file_sha256(as_path(file, "file")),
     )
-    return (entry for entry in entries if wanted.items() <= entry.fields.items())
+    return (entry for entry in entries if not wanted or wanted <= _composed(entry.fields))
+
+
+def _composed(fields: Mapping[str, object]) -> set[tuple[str, str]]:
+    """With accents in one form, since macOS keeps them apart from their letters."""
+    return {(normalize("NFC", str(name)), normalize("NFC", str(value))) for name, value in fields.items()}
 
 
 @dataclass(frozen=True)

@@ -59,8 +59,8 @@ _BY_START = (
 
 _NEAR_THE_TOP = r"\A(?:[^\r\n]*+[\r\n]++){0,5}"
 _BY_TEXT = (
-    (Kind.MANIFEST, _NEAR_THE_TOP + r"[^\r\n]*\bmanifest_version\b"),
-    (Kind.EXPORT, _NEAR_THE_TOP + r"[^\r\n]*\boutput_sha256\b|\A\[\s*\]\s*\Z"),
+    (Kind.MANIFEST, _NEAR_THE_TOP + r"[^\r\n]*\b(?i:manifest[ _-]?version)\b"),
+    (Kind.EXPORT, _NEAR_THE_TOP + r"[^\r\n]*\b(?i:output[ _-]?sha256)\b|\A\[\s*\]\s*\Z"),
     (Kind.GCODE, r"(?:^|\r)[ \t]*+(?:N\d+ ?)?[GM]\d{1,5}(?: ?[A-Z]-?[\d.]|[ \t]++;|\r|$)"),
     (Kind.GCODE, r"\A(?:\s*+;[^\r\n]*+)++\s*\Z"),  # a header that is longer than the sample
     (Kind.SETTINGS, r"^[ \t]*+(?:version[ \t]*=[ \t]*\d|\[(?:width|printer|orientation|fields)\])"),

@@ -16,7 +16,6 @@ from codec.errors import InputError
 from fragmark.store import registry, sheets
 from fragmark.store.entry import Entry, is_same_tagging
 from fragmark.store.hashing import file_sha256
-from fragmark.store.kinds import Kind
 from fragmark.store.rows import (
     FIRST_COLUMNS,
     LATER_COLUMNS,
@@ -113,13 +112,14 @@ class Manifest:
             file.write(b"".join(sheets.csv_line(row | version, self.columns) for row in rows))
 
     def save(self, more_columns: Iterable[str] = ()) -> None:
+        """Both files were read as manifests, so they are changed in place, whatever they look like."""
         if len(self.replaced) > self._replaced_saved:  # first, so that an ID is always in one of the two
             old = list(self.replaced.values())
-            sheets.write_csv(self.folder / REPLACED_NAME, Kind.MANIFEST, old, sheets.columns_of(old, COLUMNS))
+            sheets.write_csv(self.folder / REPLACED_NAME, None, old, sheets.columns_of(old, COLUMNS))
             self._replaced_saved = len(old)
         rows = self.rows()
         self.columns = sheets.columns_of([*rows, dict.fromkeys(more_columns, "")], self.columns)
-        sheets.write_csv(self.path, Kind.MANIFEST, rows, self.columns)
+        sheets.write_csv(self.path, None, rows, self.columns)
 
     def rows(self) -> list[Row]:
         """As they are saved."""
@@ -169,7 +169,7 @@ def check_version(path: Path, sheet: Sheet) -> None:
 
 def _load(path: Path) -> tuple[list[str], list[Row]]:
     """The columns, in the file's order, and the whole rows."""
-    if not path.exists():
+    if not path.exists() or path.stat().st_size == 0:
         return list(COLUMNS), []
     required = ("id", "status", "file", "manifest_version")
     sheet = sheets.read_sheet(path, HEADINGS, required, confirmer(path.parent))

@@ -51,6 +51,10 @@ def load_settings() -> Settings:
         return Settings()
     table = read_toml(path, "settings file")
     version = table.pop("version", SETTINGS_VERSION)
+    if not isinstance(version, int | float):
+        raise InputError(
+            f"{path}: version is {version!r}: write version = {SETTINGS_VERSION}, without quotes"
+        )
     if version != SETTINGS_VERSION:
         raise InputError(
             f"{path} has version {version!r}, and this Fragmark reads {SETTINGS_VERSION}: update Fragmark"

@@ -57,7 +57,7 @@ def csv_line(row: Mapping[str, str], columns: Sequence[str]) -> bytes:
     return line.getvalue().encode("utf-8", "surrogateescape")
 
 
-def write_csv(path: Path, kind: Kind, rows: Iterable[Row], columns: Sequence[str]) -> None:
+def write_csv(path: Path, kind: Kind | None, rows: Iterable[Row], columns: Sequence[str]) -> None:
     with atomic_write(path, kind) as file:
         file.write(csv_line(dict(zip(columns, columns, strict=True)), columns))
         file.writelines(csv_line(row, columns) for row in rows)

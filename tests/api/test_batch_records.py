@@ -85,6 +85,22 @@ def test_a_manifest_from_a_spreadsheet_reads_the_same(name, note, form, batch, j
     assert [row["Note"] for row in batch(jobs, "--walls", "all").rows] == [note] * 2
 
 
+@pytest.mark.parametrize("heading", [str.upper, lambda name: name.replace("_", " ").title(), None])
+def test_a_manifest_with_retyped_headings_or_emptied_keeps_the_ids(heading, batch, jobs, tmp_path):
+    first, manifest = batch(jobs), tmp_path / "out/manifest.csv"
+    manifest.write_bytes(b"")
+    if heading:
+        save(manifest, [{heading(name): cell for name, cell in first.rows[0].items()}], title="Week 3\n" * 9)
+    assert batch(jobs).rows == first.rows
+
+
+def test_text_from_a_mac_or_a_web_page_finds_its_file_and_its_entry(jobs, tmp_path):
+    (jobs / "a.gcode").rename(jobs / "a 1.gcode")
+    (jobs / "week.csv").write_text("file,name\na\xa01.gcode,Noe\u0308l", encoding="utf-8")
+    (file,) = fragmark.batch(jobs, tmp_path / "out", sheet=jobs / "week.csv").files
+    assert [entry.id for entry in fragmark.lookup(fields={"name": "No\xebl"})] == [file.id]
+
+
 def test_notes_in_a_code_page_that_nothing_tells_keep_their_bytes(batch, jobs, tmp_path):
     first, manifest = batch(jobs), tmp_path / "out/manifest.csv"
     save(manifest, [first.rows[0] | {"note": "брак"}], ";", "cp1251")

@@ -85,6 +85,7 @@ def test_settings_read_as_a_word_processor_saves_them(home):
     ("text", "cause"),
     [
         ("version = 2", "update Fragmark"),
+        ('version = "1"', "without quotes"),
         ('wall = "all"', "no setting 'wall'"),
         ('too_small = "skip"', "'stop', 'pass'"),
         ('register = "no"', "true or false"),

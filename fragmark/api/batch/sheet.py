@@ -47,7 +47,7 @@ class _Files:
 
     def matching(self, cell: str) -> list[Path]:
         name = os.path.expanduser(cell.strip('"').replace("\\", "/"))
-        forms = (name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD")))
+        forms = (name, *(unicodedata.normalize(form, name) for form in ("NFC", "NFD", "NFKC")))
         beside = [Path(os.path.abspath(self.folder / each)) for each in forms]
         if self.sources is None:
             return [path for path in beside if os.path.isfile(path)][:1]
@@ -58,7 +58,7 @@ class _Files:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def read_orders(path: Path, sources: Collection[Path] | None, per_object: bool) -> list[Order]:
