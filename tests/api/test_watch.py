@@ -129,6 +129,11 @@ def test_no_part_of_a_file_counts_as_complete(kind, tmp_path):
     assert examine(path).lack is None
 
 
+def test_a_copy_that_fills_the_end_before_the_middle_is_not_complete(short_text, tmp_path):
+    (tmp_path / "a.gcode").write_bytes(short_text[:8192] + bytes(4096) + short_text[12288:])
+    assert "zeros" in examine(tmp_path / "a.gcode").lack
+
+
 def test_a_copy_that_stalls_is_waited_for_and_tagged_once(start, inbox, short_text, tmp_path):
     wait = start()
     for cut in (

@@ -12,8 +12,11 @@ from typing import BinaryIO, NamedTuple
 
 from codec.errors import EXPECTED, explain
 from slicer_plugin.gcode.containers import open_plates
+from slicer_plugin.gcode.containers.limits import chunks
 
 SAMPLE_BYTES = 1 << 20
+UNFILLED = bytes(256)
+"""Room that a copy has claimed and not yet filled. One in several streams fills the end before the middle."""
 QUIET_S = 1.0
 UNMARKED_QUIET_S = 10.0
 """For G-code whose last line is not known, and which may have a few more lines to come."""
@@ -92,8 +95,9 @@ def _examine_text(stream: BinaryIO, marks_its_end: bool) -> Arrival:
     head = stream.read(SAMPLE_BYTES).replace(b"\r", b"\n")
     stream.seek(max(0, stream.seek(0, os.SEEK_END) - SAMPLE_BYTES))
     tail = stream.read().replace(b"\r", b"\n")
-    if tail.endswith(b"\0"):  # room that the copy has claimed and not yet filled
-        return Arrival("it ends in zeros")
+    stream.seek(0)
+    if tail.endswith(b"\0") or any(UNFILLED in chunk for chunk in chunks(stream)):
+        return Arrival("part of it is still zeros")
     printed_to = max((found.end() for found in _PRINTING.finditer(tail)), default=0)
     ending, banner = tail[printed_to:], head[: first.start()] if (first := _PRINTING.search(head)) else head
     for slicer, last_words in _LAST_WORDS if marks_its_end else ():
