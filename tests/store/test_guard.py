@@ -86,6 +86,7 @@ CONTENTS = [
 def folder(part, tmp_path, home):
     shutil.copy(GOLDEN / "orientation.jpg", tmp_path / "shard.jpg")
     shutil.copy(GOLDEN / "home/registry.sqlite3", home)
+    shutil.copytree(GOLDEN / "home/keys", home / "keys")  # the registry remembers its default key
     (tmp_path / "demo").mkdir()
     with chdir(tmp_path):
         yield
