@@ -91,7 +91,7 @@ def test_a_manifest_with_retyped_headings_or_emptied_keeps_the_ids(heading, batc
     manifest.write_bytes(b"")
     if heading:
         save(manifest, [{heading(name): cell for name, cell in first.rows[0].items()}], title="Week 3\n" * 9)
-    assert batch(jobs).rows == first.rows
+    assert batch(jobs).ids == first.ids
 
 
 def test_text_from_a_mac_or_a_web_page_finds_its_file_and_its_entry(jobs, tmp_path):

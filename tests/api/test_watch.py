@@ -130,7 +130,7 @@ def test_no_part_of_a_file_counts_as_complete(kind, tmp_path):
 
 
 def test_a_copy_that_fills_the_end_before_the_middle_is_not_complete(short_text, tmp_path):
-    (tmp_path / "a.gcode").write_bytes(short_text[:8192] + bytes(4096) + short_text[12288:])
+    (tmp_path / "a.gcode").write_bytes(short_text * 20 + bytes(4096) + short_text)
     assert "zeros" in examine(tmp_path / "a.gcode").lack
 
 
