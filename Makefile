@@ -3,7 +3,7 @@ BIN ?= .venv/bin
 
 SERVERS = $(or $(FRAGMARK_SERVERS),.servers)
 
-.PHONY: test lint format servers
+.PHONY: test lint format servers standalone
 
 test:
 	$(BIN)/pytest -q -n 2
@@ -21,3 +21,8 @@ format:
 servers:
 	python3 -m venv $(SERVERS)/octoprint && $(SERVERS)/octoprint/bin/pip install -q OctoPrint==1.11.8
 	python3 -m venv $(SERVERS)/moonraker && $(SERVERS)/moonraker/bin/pip install -q moonraker==0.11.0
+
+# dist/fragmark: the tagging side, for people without Python.
+standalone:
+	$(BIN)/pip install -q -e ".[standalone]"
+	$(BIN)/python -m standalone.build
