@@ -75,7 +75,17 @@ def doctor(program: str | None = None, folder: AnyPath | None = None) -> Diagnos
         remedy = "if it is elsewhere, run 'fragmark doctor PROGRAM --folder FOLDER'"
         subject = TITLES[program] if program else "Slicers and servers"
         found = [Check(subject, "problem" if program else "note", "not found in the usual places", remedy)]
-    return Diagnosis((*checks, *found))
+    return Diagnosis(tuple(_without_repeats([*checks, *found])))
+
+
+def _without_repeats(checks: list[Check]) -> Iterator[Check]:
+    """One bad file may trip several checks."""
+    told = set()
+    for check in checks:
+        if check.status != "problem" or (check.message, check.remedy) not in told:
+            yield check
+        if not check.names:
+            told.add((check.message, check.remedy))
 
 
 def _guarded(subject: str, look: Callable[[], Iterator[Check]]) -> Iterator[Check]:

@@ -101,6 +101,7 @@ def test_a_bad_key_bad_settings_and_a_damaged_registry_each_come_with_a_remedy(c
     (home / "settings.toml").write_text("walls = 'some'")
     done = cli("doctor", "--json")
     assert (done.code, done.facts["healthy"], done.facts["checks"][0]["status"]) == (3, False, "problem")
+    assert sum("settings.toml" in check["message"] for check in done.facts["checks"]) == 1
 
 
 def test_it_follows_a_server_to_the_folder_that_was_named(user):

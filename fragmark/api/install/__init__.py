@@ -54,6 +54,8 @@ def hook_command(program: str, flatpak: bool = False) -> list[str]:
     folders = [sysconfig.get_path("scripts"), os.path.dirname(sys.argv[0])]
     if getattr(sys, "frozen", False):  # the stand-alone folder
         folders = [os.path.dirname(sys.executable)]
+        if not Path(folders[0], HOOK).is_file():
+            raise InputError(f"{HOOK} is missing from {folders[0]}: unpack the whole folder again")
     found = [path for folder in folders if (path := Path(folder, HOOK).absolute()).is_file()]
     command = [str(found[0])] if found else [sys.executable, "-m", "fragmark.hook"]
     if os.environ.get(HOME_VARIABLE) or program in SERVERS:
