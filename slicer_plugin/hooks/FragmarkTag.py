@@ -43,6 +43,7 @@ PROFILES = (
     "klipper",
     "marlin",
     "marlin-8bit",
+    "neutral",
     "prusa-mini",
     "prusa-mk4",
     "reprapfirmware",
