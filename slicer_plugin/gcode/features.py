@@ -98,6 +98,5 @@ def feature_named(name: str) -> Feature:
 
 def is_any(feature: NDArray[np.uint8], *wanted: Feature) -> NDArray[np.bool_]:
     """Which entries are one of `wanted`. Several times faster than np.isin."""
-    table = np.zeros(len(Feature), dtype=bool)
-    table[list(wanted)] = True
-    return table.take(feature)
+    bits = np.uint16(sum(1 << each for each in set(wanted)))  # there are 16 features
+    return (bits >> feature) & 1 != 0 if len(wanted) > 1 else feature == np.uint8(wanted[0])

@@ -8,6 +8,7 @@ import numpy as np
 from codec.errors import InputError
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, is_any
+from slicer_plugin.gcode.moves import median, run_starts
 from slicer_plugin.gcode.text import Floats
 
 _BELT = (
@@ -34,7 +35,7 @@ def _gantry_degrees(z_mm: Floats, edges_mm: Floats) -> int | None:
     cos(slant) for each millimetre of Z where it follows a straight side.
     """
     steps_mm = np.diff(z_mm)
-    steady = np.abs(steps_mm - np.median(steps_mm)) < _SAME_STEP_MM
+    steady = np.abs(steps_mm - median(steps_mm)) < _SAME_STEP_MM
     if steady.mean() < _MOST:
         return None
     step_mm, drift_mm = float(steps_mm[steady].mean()), np.abs(np.diff(edges_mm))[..., steady]
@@ -65,7 +66,7 @@ def upright(blocks: Iterable[Block]) -> Iterator[Block]:
         moves = block.moves
         rows = np.flatnonzero(moves.printing & is_any(moves.feature, *PART))
         if rows.size and len(layers) < _MAX_LAYERS:
-            first = np.flatnonzero(np.diff(moves.layer.take(rows), prepend=-2))
+            first = run_starts(moves.layer.take(rows))
             xy = moves.end[:2].take(rows, axis=1)
             low, high = np.minimum.reduceat(xy, first, axis=1), np.maximum.reduceat(xy, first, axis=1)
             found = np.vstack([moves.layer_z_mm[rows[first]], low, -high]).T
@@ -73,7 +74,7 @@ def upright(blocks: Iterable[Block]) -> Iterator[Block]:
                 layers[layer] = np.minimum(layers[layer], facts) if layer in layers else facts
         if rows.size:
             jumps = (moves.start[:, 1:] != moves.end[:, :-1]).any(axis=0)
-            rebased += np.unique(np.searchsorted(rows, np.flatnonzero(jumps))).size if jumps.any() else 0
+            rebased += run_starts(np.searchsorted(rows, np.flatnonzero(jumps))).size
         yield block
     if len(layers) >= _MIN_LAYERS:
         facts = np.array(list(layers.values())).T

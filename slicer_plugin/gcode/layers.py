@@ -46,7 +46,7 @@ class LayerTracker:
 
     def assign(self, moves: Moves, stated_height_mm: Floats) -> None:
         """`stated_height_mm` is the slicer's own figure for each move, NaN where it gives none."""
-        rows = np.flatnonzero(moves.printing & (moves.feature != Feature.CUSTOM))
+        rows = np.flatnonzero(moves.printing & ~is_any(moves.feature, Feature.CUSTOM))
         levels, begins = [self._current], [0]
         if rows.size:
             z_from, z_to = moves.start[2, rows], moves.end[2, rows]

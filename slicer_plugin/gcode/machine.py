@@ -7,9 +7,9 @@ import numpy as np
 from codec.errors import InputError
 from slicer_plugin.gcode.block import Block, Doubt, Gap, Source
 from slicer_plugin.gcode.dialect import Dialect
-from slicer_plugin.gcode.features import TRAILING_LABELS, Feature
+from slicer_plugin.gcode.features import TRAILING_LABELS, Feature, is_any
 from slicer_plugin.gcode.layers import LayerTracker
-from slicer_plugin.gcode.moves import Moves, arc_geometry
+from slicer_plugin.gcode.moves import Moves, arc_geometry, median
 from slicer_plugin.gcode.state import ModalState
 from slicer_plugin.gcode.text import (
     SET_POSITION,
@@ -39,8 +39,9 @@ _NARROWEST_BEAD_MM = 0.24  # 2.85 mm filament taken for 1.75 mm makes a bead loo
 
 def _hold(before: float, values: Floats | Mask, given: Mask) -> np.ndarray:
     """(rows + 1,) `before`, then at each row the last value given."""
-    at = np.flatnonzero(given)
-    return np.repeat(np.append(before, values.take(at)), np.diff(at, prepend=-1, append=given.size))
+    at = given.nonzero()[0]
+    bounds = np.concatenate(([-1], at, [given.size]))
+    return np.concatenate(([before], values.take(at))).repeat(bounds[1:] - bounds[:-1])
 
 
 def _follow(before: float, word: Floats, relative: Mask) -> Floats:
@@ -104,6 +105,8 @@ class Machine:
         lost = self.state.flags("lost")
         lost[1:] |= lines.garbled
         known = np.ones(relative.size, dtype=bool)
+        if all(self.known) and not lost.any():
+            return known
         for axis in (X, Y):
             found = np.append(self.known[axis], ~np.isnan(lines.words[axis]) & ~relative) & ~lost
             before_row = _hold(False, found, found | lost)[1:]
@@ -114,7 +117,7 @@ class Machine:
     def _features(self, lines: Lines, rows: Index) -> np.ndarray:
         feature = self.state.column("feature", Feature.UNKNOWN, np.uint8, rows)
         if self.state.names_features:
-            feature[feature == Feature.UNKNOWN] = Feature.CUSTOM
+            feature[is_any(feature, Feature.UNKNOWN)] = Feature.CUSTOM
         else:
             feature[feature >= Feature.CUSTOM] = Feature.UNKNOWN  # no name that we know would ever end it
             for comment, kind in TRAILING_LABELS.items():
@@ -126,7 +129,7 @@ class Machine:
         if self.filament_mm is None and (laid := moves.printing & ~volumetric & (moves.layer >= 0)).any():
             thin, thick = _FILAMENTS_MM
             side_mm2 = (moves.length_mm * moves.layer_height_mm)[laid]
-            width_mm = np.median(moves.e_mm[laid] / side_mm2) * np.pi / 4 * thin**2
+            width_mm = median(moves.e_mm[laid] / side_mm2) * np.pi / 4 * thin**2
             self.filament_mm = thin if width_mm > _NARROWEST_BEAD_MM else thick
         area_mm2 = np.pi / 4 * (self.filament_mm or _FILAMENTS_MM[0]) ** 2
         moves.volume_mm3[:] = moves.e_mm * np.where(volumetric, 1.0, area_mm2)
@@ -134,7 +137,8 @@ class Machine:
     def _paths(self, lines: Lines, xyz: Floats, is_arc: Mask) -> tuple[Floats, Floats, Floats]:
         """Each row's length, centre and sweep, from the (3, rows + 1) positions."""
         in_plane = self.state.column("xy_plane", True, bool, np.arange(is_arc.size))
-        length_mm = np.sqrt(np.square(np.diff(xyz, axis=1)).sum(axis=0))
+        x, y, z = (np.square(axis[1:] - axis[:-1]) for axis in xyz)
+        length_mm = np.sqrt(x + y + z)
         centre, sweep = np.zeros((2, is_arc.size)), np.zeros(is_arc.size)
         if (arcs := np.flatnonzero(is_arc & in_plane)).size:
             start, end, clockwise = xyz[:, arcs], xyz[:, arcs + 1], lines.code[arcs] == 2

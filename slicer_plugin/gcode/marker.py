@@ -46,7 +46,8 @@ def find_marker(stream: BinaryIO) -> dict[str, str] | None:
         text = b"\n" + stream.read(CHUNK_BYTES).removeprefix(BOM)
         while True:
             more = stream.read(CHUNK_BYTES)
-            if MARKER in text and (found := _MARKED.search(text + more[:_LONGEST_MARKER_BYTES])):
+            may_hold = MARKER[-1:] in text and MARKER in text  # one rare byte is ruled out far faster
+            if may_hold and (found := _MARKED.search(text + more[:_LONGEST_MARKER_BYTES])):
                 return dict(word.partition("=")[::2] for word in found[1].decode().split())
             if not more:
                 return None

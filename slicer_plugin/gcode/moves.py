@@ -16,7 +16,7 @@ class Columns:
     """Arrays whose last axis runs over the same rows."""
 
     def __len__(self) -> int:
-        return getattr(self, fields(self)[0].name).shape[-1]
+        return next(iter(vars(self).values())).shape[-1]
 
     def take(self, rows: slice | NDArray[Any]) -> Self:
         """Some of the rows, by slice (a view), mask or index."""
@@ -80,11 +80,22 @@ class Moves(Columns):
         across = (self.start[0] != self.end[0]) | (self.start[1] != self.end[1]) | (self.sweep != 0)
         return across & (self.e_mm > 0)
 
+    @cached_property
+    def _is_arc(self) -> Mask:
+        return self.sweep != 0
+
+    def arcs_among(self, rows: Index) -> Index:
+        """The places in `rows` that hold arcs."""
+        return self._is_arc.take(rows).nonzero()[0] if self._is_arc.any() else rows[:0]
+
     def point(self, rows: Index, share: Floats) -> Floats:
         """(3, m) points that lie `share` of the way along the moves `rows`."""
         start = self.start.take(rows, axis=1)
-        points = start + (self.end.take(rows, axis=1) - start) * share
-        on_arc = np.flatnonzero(self.sweep.take(rows))
+        points = self.end.take(rows, axis=1)
+        points -= start
+        points *= share
+        points += start
+        on_arc = self.arcs_among(rows)
         if on_arc.size:
             centre = self.centre[:, rows[on_arc]]
             x, y = start[:2, on_arc] - centre
@@ -96,10 +107,12 @@ class Moves(Columns):
     def ends(self, rows: Index, begin: Floats, finish: Floats) -> tuple[Floats, Floats]:
         """The (2, m) x and y at which stretches of the moves `rows` begin, and at which they end."""
         start, end = self.start[:2].take(rows, axis=1), self.end[:2].take(rows, axis=1)
-        if begin.any():  # else every stretch is a whole move
+        if (begin != 0).any():  # else every stretch is a whole move
             step = end - start
-            start, end = start + step * begin, end - step * (1 - finish)
-        if (arcs := np.flatnonzero(self.sweep.take(rows))).size:
+            start += step * begin
+            step *= 1 - finish
+            end -= step
+        if (arcs := self.arcs_among(rows)).size:
             start[:, arcs], end[:, arcs] = (self.point(rows[arcs], s[arcs])[:2] for s in (begin, finish))
         return start, end
 
@@ -113,6 +126,18 @@ class Moves(Columns):
         return replace(whole, **{name: getattr(whole, name) * share for name in scaled})
 
 
+def run_starts(values: NDArray[Any]) -> Index:
+    """Where each run of equal values begins."""
+    starts = np.ones(values.size, dtype=bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts.nonzero()[0]
+
+
+def median(values: Floats) -> float:
+    """Stands in for np.median, whose first call loads numpy.ma: 3 % of a typical export."""
+    return float(np.sort(values)[[(values.size - 1) // 2, values.size // 2]].mean())
+
+
 def spread(counts: Index) -> tuple[Index, Index]:
     """For groups of the given sizes: each member's group, and its place in that group."""
     group = np.repeat(np.arange(counts.size), counts)
@@ -121,9 +146,9 @@ def spread(counts: Index) -> tuple[Index, Index]:
 
 def chords(moves: Moves, rows: Index, chord_mm: float) -> tuple[Index, Floats, Floats]:
     """Divides the arcs among `rows` evenly. Gives each stretch's move, and its first and last share."""
-    sweep = moves.sweep.take(rows)
-    if not sweep.any():
+    if not moves.arcs_among(rows).size:
         return rows, np.zeros(rows.size), np.ones(rows.size)
+    sweep = moves.sweep.take(rows)
     quarter_turns = np.abs(sweep) / (np.pi / 2)
     counts = np.where(sweep == 0, 1, np.ceil(np.maximum(moves.length_mm[rows] / chord_mm, quarter_turns)))
     group, place = spread(counts.astype(np.intp))

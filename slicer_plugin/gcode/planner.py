@@ -83,7 +83,7 @@ def plan(moves: Moves, limits: MotionLimits) -> Motion:
     corner = _given_or(moves.corner_mm_s, limits.corner_mm_s)
 
     leaves = enters
-    if (arcs := np.flatnonzero(moves.sweep)).size:
+    if (arcs := np.flatnonzero(moves.sweep != 0)).size:
         leaves = enters.copy()
         curvature = moves.sweep[arcs] / length[arcs]
         for tangent, point in ((enters, moves.start), (leaves, moves.end)):

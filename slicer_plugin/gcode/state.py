@@ -10,6 +10,7 @@ from codec.errors import InputError
 from slicer_plugin.gcode.dialect import Dialect
 from slicer_plugin.gcode.directives import interpret
 from slicer_plugin.gcode.features import Feature
+from slicer_plugin.gcode.moves import median
 from slicer_plugin.gcode.text import E, Floats, Index, Lines, Mask, Y, starts_with
 
 _MEANINGFUL_BYTES = 300  # of a line: enough for any label, and it keeps thumbnails out of the cache
@@ -34,8 +35,8 @@ def _looks_relative(words: Floats, relative_xy: bool) -> bool | None:
     spreads = []
     for e in (words[E, 1:], np.diff(words[E])):
         per_mm = e[votes] / length[votes]
-        usual = np.median(per_mm)
-        spreads.append(np.median(np.abs(per_mm - usual)) / usual if usual > 0 else np.inf)
+        usual = median(per_mm)
+        spreads.append(median(np.abs(per_mm - usual)) / usual if usual > 0 else np.inf)
     return bool(spreads[0] < spreads[1])
 
 
@@ -110,8 +111,10 @@ class ModalState:
         events = self._events.get(state, [])
         values = [self._now.get(state, initial), *(value for _, value in events)]
         self._now[state] = values[-1]
-        begins = np.searchsorted(rows, [row for row, _ in events])
-        return np.repeat(np.array(values, dtype=dtype), np.diff(begins, prepend=0, append=rows.size))
+        if not events:
+            return np.full(rows.size, values[0], dtype=dtype)
+        bounds = np.searchsorted(rows, [0, *(row for row, _ in events), self._rows])
+        return np.array(values, dtype=dtype).repeat(bounds[1:] - bounds[:-1])
 
     def flags(self, state: str) -> Mask:
         """(rows + 1,) whether the event came just before each row, or after the last."""

@@ -12,10 +12,12 @@ from slicer_plugin.gcode.beads import Beads, covered
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.layers import MIN_STEP_MM
+from slicer_plugin.gcode.moves import run_starts
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
 _NEIGHBOURS = 3  # layers on each side: objects with different layer heights take turns
 _MAX_LAYER_MOVES = 60_000  # a larger layer is judged in parts, which can only leave more of it alone
+_LARGE_LAYER_MOVES = 20_000
 _MAX_LAYER_PATH_MM = 150_000.0
 _MAX_HELD_BLOCKS = 20
 _SAMPLE_SPACING_MM = 0.5
@@ -38,7 +40,8 @@ class _Layer:
         self.path_mm += block.moves.length_mm.take(rows).sum()
 
     def column(self, name: str) -> np.ndarray:
-        return np.concatenate([getattr(block.moves, name).take(rows) for block, rows in self.parts])
+        parts = [getattr(block.moves, name).take(rows) for block, rows in self.parts]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def set_features(self, feature: np.ndarray) -> None:
         for block, rows in self.parts:
@@ -54,7 +57,7 @@ class _Layer:
     def name_paths(self, find_solid: bool, has_inner_walls: bool) -> bool:
         """Gives whether the print has shown inner walls yet. A first layer's brim looks like them."""
         feature = self.column("feature")
-        if (unknown := feature == Feature.UNKNOWN).any():
+        if (unknown := is_any(feature, Feature.UNKNOWN)).any():
             found = np.full(self.size, Feature.OTHER, dtype=np.uint8)
             found[self.beads.move] = walls.classify(self.beads, has_inner_walls)
             self.set_features(np.where(unknown, found, feature))
@@ -79,9 +82,9 @@ class _Layer:
     def find_faces(self, earlier: Iterable["_Layer"], later: Iterable["_Layer"]) -> None:
         """Turns SKIN into BOTTOM, BRIDGE, TOP or SOLID_INFILL, and exposed inner walls into TOP or BRIDGE."""
         feature = self.column("feature")
-        skin = feature == Feature.SKIN
+        skin = is_any(feature, Feature.SKIN)
         above = [other for other in later if other.z_mm > self.z_mm]
-        if above and not skin.any() and not (feature == Feature.TOP).any():
+        if above and not skin.any() and not is_any(feature, Feature.TOP).any():
             return
         first_layer = self.column("first_layer")
         feature[skin & first_layer] = Feature.BOTTOM
@@ -94,6 +97,12 @@ class _Layer:
         resting = [other for other in above if other is above[0] or other.rests_on(self)]
         feature[self._bare(asked, resting, _MAX_SHOWING_MM)] = Feature.TOP
         self.set_features(feature)
+
+    def shrunk(self) -> "_Layer":
+        """Later layers need only its beads, which take a quarter of the memory of its blocks."""
+        if self.size > _LARGE_LAYER_MOVES and len(self.beads):
+            self.parts = []
+        return self
 
     def rests_on(self, lower: "_Layer") -> bool:
         return self.z_mm - self.height_mm < lower.z_mm + MIN_STEP_MM
@@ -116,14 +125,13 @@ def survey(blocks: Iterable[Block], find_solid: bool = False) -> Iterator[Block]
             layer = waiting.popleft()
             has_inner_walls = layer.name_paths(find_solid, has_inner_walls)
             layer.find_faces(done, list(waiting)[:_NEIGHBOURS])
-            done.append(layer)
+            done.append(layer.shrunk())
 
     for block in blocks:
         held.append(block)
         moves = block.moves
         rows = np.flatnonzero(moves.printing & is_any(moves.feature, *PART))
-        bounds = np.flatnonzero(np.diff(moves.layer.take(rows), prepend=-2, append=-2))
-        for begin, end in pairwise(bounds.tolist()):
+        for begin, end in pairwise([*run_starts(moves.layer.take(rows)).tolist(), rows.size]):
             first = rows[begin]
             last = waiting[-1] if waiting else None
             is_full = last and (last.size > _MAX_LAYER_MOVES or last.path_mm > _MAX_LAYER_PATH_MM)

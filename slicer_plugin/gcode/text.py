@@ -31,6 +31,7 @@ SET_POSITION = 92
 
 _MAX_WORDS = 16
 _MAX_NUMBER_CHARS = 32
+_DIGITS_IN_32_BITS = 9
 _MAX_BLANKS = 256
 _PADDING = bytes(_MAX_NUMBER_CHARS + 2)
 _LOWER_CASE = 0x20
@@ -116,7 +117,7 @@ def _read_numbers(buffer: Bytes, at: Index) -> tuple[Floats, Index]:
     at, char = _skip_blanks(buffer, at)
     negative = char == ord("-")
     at += negative | (char == ord("+"))
-    mantissa = np.zeros(at.size)
+    mantissa: NDArray[np.uint32] | Floats = np.zeros(at.size, dtype=np.uint32)
     length, decimals = np.zeros((2, at.size), dtype=np.uint8)
     alive, after_point = np.ones(at.size, dtype=bool), np.zeros(at.size, dtype=bool)
     for column in range(_MAX_NUMBER_CHARS):
@@ -127,16 +128,18 @@ def _read_numbers(buffer: Bytes, at: Index) -> tuple[Floats, Index]:
         alive = is_digit | is_point
         if not alive.any():
             break
+        if column == _DIGITS_IN_32_BITS:
+            mantissa = mantissa.astype(float)
         counts = is_digit.view(np.uint8)
         mantissa *= counts * np.uint8(9) + np.uint8(1)
         mantissa += digit * counts
         decimals += counts & after_point.view(np.uint8)
         length += alive.view(np.uint8)
         after_point |= is_point
-    mantissa /= _POWERS_OF_TEN.take(decimals)
-    mantissa[negative] *= -1
-    mantissa[length == after_point.view(np.uint8)] = np.nan
-    return mantissa, at + length
+    value = mantissa / _POWERS_OF_TEN.take(decimals)
+    value[negative] *= -1
+    value[length == after_point.view(np.uint8)] = np.nan
+    return value, at + length
 
 
 def _find_heads(buffer: Bytes, start: Index) -> Index:

@@ -3,6 +3,8 @@
 The lines are built as a table with one column of characters for each line, where 0 is no character.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -56,27 +58,19 @@ def word(prefix: bytes, fixed: NDArray[np.int64], decimals: int, shown: Mask) ->
     return literal(prefix, shown) + literal(b"-" if negative.any() else b"", negative) + backwards[::-1]
 
 
-def joined(rows: Table) -> tuple[Bytes, Index]:
+def joined(rows: Table) -> tuple[bytes, Index]:
     """All lines as one text, and the size of each."""
     table = np.array(rows)
     sizes = (table != 0).view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.intp)
-    return np.frombuffer(table.tobytes(order="F").translate(None, b"\0"), dtype=np.uint8), sizes
+    return table.tobytes(order="F").translate(None, b"\0"), sizes
 
 
-def splice(text: bytes, begin: Index, end: Index, new: Bytes, new_sizes: Index) -> bytes:
+def splice(text: bytes, begin: Index, end: Index, new: bytes, new_sizes: Index) -> bytes:
     """`text` with each span begin .. end replaced by the next `new_sizes` bytes of `new`."""
-    old = np.frombuffer(text, dtype=np.uint8)
-    sizes = np.empty(2 * begin.size + 1, dtype=np.intp)
-    sizes[0::2] = np.append(begin, old.size) - np.append(0, end)
-    sizes[1::2] = end - begin
-    stays = np.arange(sizes.size) & 1 == 0
-    kept = old[np.repeat(stays, sizes)]
-    sizes[1::2] = new_sizes
-    is_old = np.repeat(stays, sizes)
-    result = np.empty(is_old.size, dtype=np.uint8)
-    result[is_old] = kept
-    result[~is_old] = new
-    return result.tobytes()
+    parts = [b""] * (2 * begin.size + 1)
+    parts[0::2] = [text[a:b] for a, b in zip([0, *end.tolist()], [*begin.tolist(), len(text)], strict=True)]
+    parts[1::2] = [new[a:b] for a, b in pairwise([0, *np.cumsum(new_sizes).tolist()])]
+    return b"".join(parts)
 
 
 def line_breaks(breaks: Bytes, shown: Mask) -> Table:

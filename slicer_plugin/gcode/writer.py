@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.e_position import EPosition
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.text import Index
+from slicer_plugin.gcode.text import Index, Mask
 from slicer_plugin.gcode.typesetting import (
     Table,
     fewest_decimals,
@@ -36,12 +36,19 @@ class _Replacement:
 
     def __init__(self, block: Block, segments: Moves, origin: Index) -> None:
         self.block, self.segments, self.origin = block, segments, origin
-        self.is_first = np.diff(origin, prepend=-1) != 0
+        self.is_first = np.append(True, origin[1:] != origin[:-1])
         self.is_last = _following(self.is_first, True)
         self.rows = origin[self.is_first]
         self.replaced = np.zeros(len(block.moves), dtype=bool)
         self.replaced[self.rows] = True
         self.breaks = block.line_breaks(origin)
+
+    def opens_span(self) -> Mask:
+        """The segments before which old text stays. A mere line break is written anew, which is faster."""
+        source, (cr, lf) = self.block.source, self.breaks != 0
+        between = source.code_start.take(self.origin[1:]) - source.code_end.take(self.origin[:-1])
+        follows = (between == (cr.view(np.uint8) + lf)[1:]) & (cr[1:] == cr[:-1]) & (lf[1:] == lf[:-1])
+        return self.is_first & np.append(True, ~follows)
 
     def path(self) -> Table:
         segments, moves = self.segments, self.block.moves
@@ -99,8 +106,9 @@ class MoveWriter:
             return block.text
         edit, source = _Replacement(block, segments, origin), block.source
         f_words, restore = edit.feed()
-        new, sizes = joined(
-            line_breaks(edit.breaks, ~edit.is_first) + edit.path() + e_words + f_words + restore
-        )
-        new_sizes = np.diff(np.cumsum(sizes)[edit.is_last], prepend=0)
-        return splice(block.text, source.code_start[edit.rows], source.code_end[edit.rows], new, new_sizes)
+        opens = edit.opens_span()
+        new, sizes = joined(line_breaks(edit.breaks, ~opens) + edit.path() + e_words + f_words + restore)
+        closes = _following(opens, True)
+        new_sizes = np.diff(np.cumsum(sizes)[closes], prepend=0)
+        begin, end = source.code_start.take(origin[opens]), source.code_end.take(origin[closes])
+        return splice(block.text, begin, end, new, new_sizes)

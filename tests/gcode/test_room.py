@@ -53,9 +53,10 @@ def test_fill_is_measured_at_any_angle_and_bead(g, spacing, degrees, overfill):
     fill.add(g.moves(plate(slab(50, 20, 5, spacing, overfill, degrees))))
     inside = np.random.default_rng(0).uniform(3, 17, (2, 200))
     points = 50 + 100j + np.exp(1j * np.radians(degrees)) * (inside[0] + 1j * inside[1])
-    found = fill.at(np.array([[points.real], [points.imag]]), np.full(200, 3), np.full(200, 0.2))
-    assert np.abs(found[:4] / overfill - 1).max() < 0.04
-    assert not found[4].any()  # there is no layer two above the fourth
+    asked = np.array([[points.real], [points.imag]])
+    found, covered = fill.at(asked, np.full(200, 2), np.full(200, 0.2))
+    assert np.abs(found / overfill - 1).max() < 0.04 and covered.all()
+    assert not fill.at(asked, np.full(200, 3), np.full(200, 0.2))[1].any()  # no layer lies two above
 
 
 @pytest.mark.parametrize("chunk_bytes", [text.CHUNK_BYTES, 1500])

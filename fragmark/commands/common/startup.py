@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_LARGE_BLOCK_BYTES = 30 << 20
+
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
@@ -15,6 +17,8 @@ def quick_imports() -> Iterator[None]:
     """
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # After freeing one large block, glibc keeps such memory, and no longer maps it anew for each array.
+    bytes(_LARGE_BLOCK_BYTES)
     gc.disable()
     try:
         yield

@@ -4,7 +4,6 @@ Plastic is spread bilinearly over pixels one bead apart, so that rows of beads l
 """
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -12,15 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slicer_plugin.gcode.features import PART, is_any
-from slicer_plugin.gcode.moves import Moves, chords, spread
-from slicer_plugin.gcode.text import Floats, Index
+from slicer_plugin.gcode.moves import Moves, chords, run_starts
+from slicer_plugin.gcode.text import Floats, Index, Mask
 
 Singles = NDArray[np.float32]
 
 _PIXEL_MM = (0.2, 1.5)
 _CHORD_MM = 0.5
-_MARGIN = 24
+_MARGIN = 10
 """Pixels around the plastic. They stay empty, and let a part grow before its rasters are made anew."""
+
+_COVERED = 0.6
+"""A layer with more fill than this covers the one beside it. One bead alone gives about 0.45."""
 
 _MOST_PIXELS = 1 << 22
 """In a layer: a plate of 800 mm with a 0.4 mm nozzle. A larger layer counts as empty."""
@@ -42,7 +44,7 @@ class _Layer:
     z_mm: float
     points: list[Singles] = field(default_factory=list)
     box: tuple[float, ...] = (np.inf, np.inf, -np.inf, -np.inf)
-    raster: Singles | None = None
+    rasters: tuple[Singles, Mask] | None = None  # the fill, and where it covers
 
 
 class Fill:
@@ -76,7 +78,7 @@ class Fill:
             return
         points, move, first = self._sample(moves, rows)
         self._points += points.shape[1]
-        lines = np.flatnonzero(np.diff(moves.layer.take(move), prepend=-2))
+        lines = run_starts(moves.layer.take(move))
         starts = first.take(lines)
         boxes = np.vstack(
             [extreme.reduceat(points[:2], starts, axis=1) for extreme in (np.minimum, np.maximum)]
@@ -85,7 +87,7 @@ class Fill:
         for row, (begin, end), box in zip(move[lines].tolist(), spans, boxes.T.tolist(), strict=True):
             layer = self._layers.setdefault(int(moves.layer[row]), _Layer(float(moves.layer_z_mm[row])))
             layer.points.append(points[:, begin:end])
-            layer.box, layer.raster = _union([layer.box, tuple(box)]), None
+            layer.box, layer.rasters = _union([layer.box, tuple(box)]), None
 
     def _sample(self, moves: Moves, rows: Index) -> tuple[Singles, Index, Index]:
         """Points at most a pixel apart along straight lines, and for each line its move and first point."""
@@ -95,42 +97,57 @@ class Fill:
         counts = (moves.length_mm.take(move) * share / self.pixel_mm).astype(np.intp) + 1
         step = (end - start) / counts
         plastic = moves.volume_mm3.take(move) * share / (moves.layer_height_mm.take(move) * counts)
-        points = np.repeat(
-            np.vstack([start + step / 2, plastic / self.pixel_mm**2]).astype(np.float32), counts, 1
-        )
-        points[:2] += np.repeat(step.astype(np.float32), counts, axis=1) * spread(counts)[1].astype(
-            np.float32
-        )
-        return points, move, np.cumsum(counts) - counts
+        lines = np.empty((5, counts.size), dtype=np.float32)
+        lines[:2], lines[2], lines[3:] = start + step / 2, plastic / self.pixel_mm**2, step
+        first, points = np.cumsum(counts) - counts, np.repeat(lines[:3], counts, axis=1)
+        along = np.repeat(lines[3:], counts, axis=1)
+        along *= (np.arange(along.shape[1]) - np.repeat(first, counts)).astype(np.float32)
+        points[:2] += along
+        return points, move, first
 
-    def at(self, points_mm: Floats, layer: NDArray[np.int32], height_mm: Floats) -> Singles:
-        """(5, k, n): the fill at (2, k, n) points, in the layers from two below their own to two above.
+    def at(self, points_mm: Floats, layer: NDArray[np.int32], height_mm: Floats) -> tuple[Singles, Mask]:
+        """(k, n) for (2, k, n) points: the fill, and whether two layers below and two above cover the point.
 
         `layer` is (n,) and rises. Layers far below its first are forgotten.
         """
-        fills = np.zeros((5, *points_mm.shape[1:]), dtype=np.float32)
+        fill, inside = (np.zeros(points_mm.shape[1:], dtype=kind) for kind in (np.float32, bool))
         if not layer.size or not self._frame(int(layer[0]), int(layer[-1])):
-            return fills
-        x, y = (
-            np.clip((axis / self.pixel_mm + (0.5 - corner)).astype(np.intp), 0, size - 1)
-            for axis, corner, size in zip(points_mm, self._corner, self._size, strict=True)
-        )
-        pixel = x * self._size[1] + y
-        for begin, end in pairwise(np.flatnonzero(np.diff(layer, prepend=-2, append=-2)).tolist()):
+            return fill, inside
+        pixel = self._pixels(points_mm)
+        for begin, end in pairwise([*run_starts(layer).tolist(), layer.size]):
             self._forget_below(int(layer[begin]) - _NEAR_LAYERS)
-            own = np.ascontiguousarray(pixel[:, begin:end])
-            for level, near in self._near(int(layer[begin]), float(height_mm[begin])):
-                fills[level, :, begin:end] += self._raster(near).take(own)
-        return fills
+            own, *others = self._near(int(layer[begin]), float(height_mm[begin]))
+            if own and all(others):
+                asked = np.ascontiguousarray(pixel[:, begin:end])
+                a, b, c, d = map(self._cover, others)
+                inside[:, begin:end] = (a & b & c & d).take(asked)
+                fill[:, begin:end] = self._rasters(own[0])[0].take(asked)
+        return fill, inside
 
-    def _near(self, number: int, height_mm: float) -> Iterator[tuple[int, _Layer]]:
-        """The layers within two heights of this one, each with its place among the five."""
+    def _pixels(self, points_mm: Floats) -> Index:
+        """The nearest pixel of the rasters to each of (2, ...) points."""
+        places = points_mm / self.pixel_mm
+        for axis, corner, size in zip(places, self._corner, self._size, strict=True):
+            axis += 0.5 - corner
+            axis.clip(0, size - 1, out=axis)
+        x, y = places.astype(np.int32)
+        return (x * self._size[1] + y).astype(np.intp)
+
+    def _near(self, number: int, height_mm: float) -> list[list[_Layer]]:
+        """The layers at this one's height, which is itself alone, and at the four heights around it."""
+        levels: list[list[_Layer]] = [[] for _ in range(5)]
         if own := self._layers.get(number):
             for other in range(number - _NEAR_LAYERS, number + _NEAR_LAYERS + 1):
                 if near := self._layers.get(other):
                     steps = round((near.z_mm - own.z_mm) / height_mm)
                     if abs(steps) <= 2 and (steps or near is own):
-                        yield steps + 2, near
+                        levels[steps].append(near)
+        return levels
+
+    def _cover(self, level: list[_Layer]) -> Mask:
+        if len(level) == 1:
+            return self._rasters(level[0])[1]
+        return np.sum([self._rasters(layer)[0] for layer in level], axis=0) > _COVERED
 
     def _forget_below(self, number: int) -> None:
         while self._layers and (lowest := next(iter(self._layers))) < number:
@@ -143,35 +160,39 @@ class Fill:
         if not boxes:
             return False
         box = np.floor(_union(boxes)).astype(int)
-        if (box[:2] - self._corner).min() < 3 or (box[2:] - self._corner - self._size).max() > -4:
-            corner, size = box[:2] - _MARGIN, box[2:] - box[:2] + 2 * _MARGIN
+        corner, size = box[:2] - _MARGIN, box[2:] - box[:2] + 2 * _MARGIN
+        is_tight = (box[:2] - self._corner).min() < 3 or (box[2:] - self._corner - self._size).max() > -4
+        if is_tight or 3 * size.prod() < 2 * self._size[0] * self._size[1]:
             if size.prod() > _MOST_PIXELS:
                 self.overflowed = True
                 return False
             self._corner, self._size = tuple(corner.tolist()), tuple(size.tolist())
             for layer in self._layers.values():
-                layer.raster = None
+                layer.rasters = None
         return True
 
-    def _raster(self, layer: _Layer) -> Singles:
+    def _rasters(self, layer: _Layer) -> tuple[Singles, Mask]:
         """Flat, and smoothed over about a bead."""
-        if layer.raster is None:
+        if layer.rasters is None:
             row, pixels = self._size[1], self._size[0] * self._size[1]
             fill = np.zeros(pixels, dtype=np.float32)
             for points in layer.points:
                 whole = np.floor(points[:2])
                 beyond_x, beyond_y = points[:2] - whole
-                x, y = whole.astype(np.intp)
-                pixel = x * row + y - (self._corner[0] * row + self._corner[1])
+                x, y = whole.astype(np.int32)
+                pixel = ((x - self._corner[0]) * row + (y - self._corner[1])).astype(np.intp)
                 far = points[2] * beyond_x
                 for offset, plastic in ((0, points[2] - far), (row, far)):
                     upper = plastic * beyond_y
                     np.add.at(fill[offset:], pixel, plastic - upper)
                     np.add.at(fill[offset + 1 :], pixel, upper)
             for stride in (1, row):
-                fill[stride:-stride] += np.float32(0.5) * (fill[: -2 * stride] + fill[2 * stride :])
-            layer.raster = fill * np.float32(0.25)
-        return layer.raster
+                sides = fill[: -2 * stride] + fill[2 * stride :]
+                sides *= 0.5
+                fill[stride:-stride] += sides
+            fill *= 0.25
+            layer.rasters = fill, fill > _COVERED
+        return layer.rasters
 
 
 def _union(boxes: list[tuple[float, ...]]) -> tuple[float, ...]:

@@ -21,14 +21,11 @@ _MOST_CUT = 0.2
 _CUT_STEP = 0.02
 """Cuts are multiples of this, so that an even fill does not split a move."""
 
-_COVERED = 0.6
-"""A layer with more fill than this covers the one beside it. One bead alone gives about 0.45."""
-
 _PROBES = np.array([[0.1], [0.5], [0.9]])
 """Where along a stretch the fill is measured."""
 
 _SIDE = 512
-"""Columns of cells along each side of the plate's account. A plate over a metre wide wraps around."""
+"""Columns of cells along each side of the plate's account: a power of 2. A plate over a metre wide wraps around."""
 
 
 class Room:
@@ -54,7 +51,7 @@ class Room:
 
     def cuts(self, moves: Moves, move: Index, begin: Floats, finish: Floats, columns: Index) -> Floats:
         """The share to leave out of each stretch, which lies in (2, n) `columns`. Ask once for each block."""
-        inner = move[moves.feature.take(move) != Feature.OUTER_WALL]
+        inner = move[~is_any(moves.feature, Feature.OUTER_WALL).take(move)]
         self._too_late |= bool(inner.size and moves.layer[inner[-1]] + 2 >= self._newest_layer)
         cut = self._wanted(moves, move, begin, finish)
         mm3 = moves.volume_mm3.take(move) * (finish - begin)
@@ -63,12 +60,11 @@ class Room:
     def _wanted(self, moves: Moves, move: Index, begin: Floats, finish: Floats) -> Floats:
         """Outer walls lose none. Nor do a face and its sealing layer, which lack two layers on one side."""
         start, end = moves.ends(move, begin, finish)
-        points = start[:, None] + (end - start)[:, None] * _PROBES
-        fills = self._fill.at(points, moves.layer.take(move), moves.layer_height_mm.take(move))
-        inside = (fills[[0, 1, 3, 4]].min(axis=(0, 1)) > _COVERED) & (
-            moves.feature.take(move) != Feature.OUTER_WALL
-        )
-        cut = np.minimum(1 - FULL / np.maximum(fills[2], FULL), _MOST_CUT).mean(axis=0, dtype=float)
+        points = (end - start)[:, None] * _PROBES
+        points += start[:, None]
+        fill, covered = self._fill.at(points, moves.layer.take(move), moves.layer_height_mm.take(move))
+        inside = covered.all(axis=0) & ~is_any(moves.feature, Feature.OUTER_WALL).take(move)
+        cut = np.minimum(1 - FULL / np.maximum(fill, FULL), _MOST_CUT).mean(axis=0, dtype=float)
         return np.rint(cut / _CUT_STEP) * _CUT_STEP * inside
 
     def _granted(self, moves: Moves, key: Index, wanted_mm3: Floats) -> Floats:
@@ -90,5 +86,5 @@ class Room:
 
 
 def _key(columns: Index) -> Index:
-    i, j = (columns + _SIDE // 4) % _SIDE
+    i, j = (columns + _SIDE // 4) & (_SIDE - 1)
     return i * _SIDE + j

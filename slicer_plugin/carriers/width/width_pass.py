@@ -31,7 +31,7 @@ def _as_tagged(moves: Moves, written: Modulation) -> Moves:
     """All of a block's moves, with the new segments in place."""
     counts = np.bincount(written.origin, minlength=len(moves))
     origin = np.repeat(np.arange(len(moves)), np.maximum(counts, 1))
-    tagged, at = moves.take(origin), np.flatnonzero(counts.take(origin))
+    tagged, at = moves.take(origin), np.flatnonzero((counts > 0).take(origin))
     for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
         for column, values in zip(
             *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.segments)), strict=True
@@ -72,13 +72,13 @@ class WidthPass:
         self.skipped.add(block, written)
         self.carrying_mm3 += written.carrying_mm3
         self.solid_mm3 += float(
-            written.segments.volume_mm3 @ (written.segments.feature == Feature.SOLID_INFILL)
+            written.segments.volume_mm3 @ is_any(written.segments.feature, Feature.SOLID_INFILL)
         )
         self.surplus_mm3 += written.surplus_mm3
         self.plastic_mm3 += float(moves.volume_mm3 @ moves.printing)
         self.widening_mm3 += written.widening_mm3
         self.left_out_mm3 += written.left_out_mm3
-        outer = moves.printing & (moves.feature == Feature.OUTER_WALL)
+        outer = moves.printing & is_any(moves.feature, Feature.OUTER_WALL)
         self.outer_mm3 += float(moves.volume_mm3 @ outer)
         self.spiral_mm3 += float(moves.volume_mm3 @ (outer & ~moves.ramp & (moves.start[2] != moves.end[2])))
         if self.request.per_object:
