@@ -1,7 +1,10 @@
 """The audit's view of the text: lines as firmware splits them, and what added ones do to a printer."""
 
+import hashlib
+import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -11,11 +14,14 @@ from slicer_plugin.gcode.marker import MARKER
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
 from slicer_plugin.gcode.reader import Block, read_blocks
-from slicer_plugin.gcode.text import BOM
+from slicer_plugin.gcode.text import BOM, CHUNK_BYTES
 
 MAY_BE_ADDED = re.compile(rb"(G1 F|G92 E)-?[\d.]+\s*(;.*|\(.*)?\s*|" + re.escape(MARKER) + rb" .*\s*")
 PICTURE_ROW = re.compile(rb"M10086|M4010|W22[01]|;;?[gs]image")
 
+_DIGESTS = {32: "md5", 40: "sha1", 64: "sha256"}
+_DIGEST_LINE = re.compile(rb";[^\r\n]{0,80}?\b([0-9a-f]{64}|[0-9a-f]{40}|[0-9a-f]{32})\b.{0,80}\n?", re.I)
+_END_BYTES, _MAX_DIGESTS = 4096, 4
 _SAME_POINT_DECIMALS = 6
 _E_WORD = re.compile(rb"^((?:[^;(Ee]|\([^)]*\))*[Ee])[ \t]*[-+]?[\d.]+")
 _LINE = re.compile(rb"[^\r\n]*(?:\r*\n|\r+)|[^\r\n]+")
@@ -76,7 +82,34 @@ def stale_claim(original: BinaryIO, tagged: BinaryIO) -> str | None:
         if new.value != old.value if error is None else new.error(tagged) != error:
             what = f"count of its {new.kind}" if new.is_count else f"{new.kind.upper()} sum"
             return f"the file's own {what}, {new.value.decode()}, is wrong"
+    for digest, what in _true_digests(original).items():
+        if what not in _true_digests(tagged).values():
+            return f"the file's own {what} sum, {digest.decode()} at first, is wrong"
     return None
+
+
+def _digests_stated(stream: BinaryIO) -> dict[bytes, tuple[int, int]]:
+    """Hex numbers as long as a digest near either end, each with the span of the file beyond its line."""
+    size, found = stream.seek(0, io.SEEK_END), {}
+    for offset in (0, max(size - _END_BYTES, 0)):
+        stream.seek(offset)
+        for line in islice(_DIGEST_LINE.finditer(stream.read(_END_BYTES)), _MAX_DIGESTS):
+            begin, end = offset + line.start(), offset + line.end()
+            found[line[1].lower()] = (end, size) if begin < size - end else (0, begin)
+    return found
+
+
+def _true_digests(stream: BinaryIO) -> dict[bytes, str]:
+    """Goes by the value alone, so it finds a sum under a name that the tagger does not know."""
+    found = {}
+    for stated, (begin, end) in _digests_stated(stream).items():
+        digest = hashlib.new(_DIGESTS[len(stated)], usedforsecurity=False)
+        for at in range(stream.seek(begin), end, CHUNK_BYTES):
+            digest.update(stream.read(min(CHUNK_BYTES, end - at)))
+        if digest.hexdigest().encode() == stated:
+            found[stated] = digest.name.upper()
+    stream.seek(0)
+    return found
 
 
 class TaggedLines:

@@ -15,16 +15,18 @@ from slicer_plugin.gcode.containers.limits import CHUNK_BYTES, scratch_file
 from slicer_plugin.gcode.text import read_chunks
 
 CLAIM = re.compile(
-    rb"(;[ \t]*(?:g-?code[ _]|file[ _]?)?(?:"
-    rb"(?P<sum>md5|sha-?1|sha-?256|sha-?512|crc-?32|checksum)(?:[ _]?(?:sum|hash|checksum))?"
-    rb"|(?P<lines>(?:total[ _]?|valid[ _])?lines|line[ _]?count)"
-    rb"|(?P<bytes>(?:total[ _])?bytes|(?<=[e_ ])size)"
+    rb"(;[ \t]*(?:g-?code[ _-]?|file[ _-]?|content[ _-]?|data[ _-]?){0,2}(?:"
+    rb"(?P<sum>md5|sha-?(?:1|224|256|384|512)|crc(?:-?32)?|checksum|hash|digest)"
+    rb"(?:[ _-]?(?:sum|hash|checksum|digest|md5|value))?"
+    rb"|(?P<lines>(?:total[ _]?|valid[ _]|num(?:ber of)?[ _]?)?(?:g-?code[ _])?"
+    rb"(?:lines(?:[ _]total)?|lines?[ _]?(?:count|num(?:ber)?))|total[ _]?line)"
+    rb"|(?P<bytes>(?:total[ _]?)?bytes|byte[ _]?count|total[ _]?size|(?<=[ae_ -])size|(?<=[a-z_-])length)"
     rb")[ \t]?[:=][ \t]{0,40})(?P<value>[0-9a-f]{1,128})(?=[ \t]*(?:\r*\n|\r|\Z))",
     re.I,
 )
 """Its first group is all that stands before the value."""
 
-_SUM_BY_DIGITS = {8: "crc32", 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512"}
+_SUM_BY_DIGITS = {8: "crc32", 32: "md5", 40: "sha1", 56: "sha224", 64: "sha256", 96: "sha384", 128: "sha512"}
 _MAX_CLAIMS = 8  # each may take a pass over the file
 _COUNT_SLACK = 0.5  # writers differ in which lines they count; a number farther off counts something else
 _LINE_END = re.compile(rb"[ \t]*(?:\r*\n|\r|)")

@@ -30,6 +30,7 @@ _BANNER = re.compile(
     rf"; ?(?:(?:g-code )?(?:generated|sliced) (?:by|with) )?({'|'.join(_SLICERS).lower()})".encode()
 )
 _BELT_PRINTERS = r"\bcr-?30\b|print ?mill|(?:black|baby ?|\b)belt\b|\bir3|white ?knight"
+_Z_BELT = r"\bz[ _-]?(?:axis )?belt|belt[ _-]?(?:driven|drive|z|mod)\b"  # an ordinary printer
 _KLIPPER_COMMANDS = (b"\nEXCLUDE_OBJECT_", b"\nSET_VELOCITY_LIMIT", b"\nPRINT_START", b"\nSTART_PRINT")
 _REPRAP_COMMAND = b"\nG10 P"
 _ULTIMAKER_FLAVOURS = ("griffin", "ultigcode", "cheetah")
@@ -110,7 +111,8 @@ class _Clues:
         if switch := self.setting(*_BELT_KEYS).lower():
             return switch in ("1", "true")
         names = " ".join(map(self.setting, (*_PRINTER_KEYS, *_OTHER_PRINTER_KEYS)))
-        return 0 < self.number(*_GANTRY_KEYS) < 90 or re.search(_BELT_PRINTERS, names.lower()) is not None
+        names = re.sub(_Z_BELT, "", names.lower())
+        return 0 < self.number(*_GANTRY_KEYS) < 90 or re.search(_BELT_PRINTERS, names) is not None
 
 
 def _slicer_in(lower: bytes) -> str:

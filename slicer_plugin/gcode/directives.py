@@ -18,7 +18,9 @@ _HARMLESS = frozenset((
     "M110", "M111", "M113", "M114", "M115", "M117", "M118", "M119", "M150", "M151", "M154", "M155", "M300",
     "M355", "M408", "M409", "M503", "M530", "M531", "M532", "M991", "M1002", "RESPOND", "SAVE_VARIABLE",
     "SET_DISPLAY_TEXT", "SET_GCODE_VARIABLE", "SET_LED", "SET_LED_EFFECT", "SET_LED_TEMPLATE", "SET_PIN",
-    "SET_PRINT_STATS_INFO", "STOP_LED_EFFECTS", "EXCLUDE_OBJECT_DEFINE",
+    "SET_PRINT_STATS_INFO", "STOP_LED_EFFECTS", "EXCLUDE_OBJECT_DEFINE", "G94", "M3", "M4", "M5", "M7", "M8",
+    "M9", "M17", "M80", "M123", "M145", "M250", "M256", "M260", "M261", "M280", "M960", "M1004", "M1006",
+    "GET_POSITION", "QUERY_FILAMENT_SENSOR", "SET_SERVO",
     # Heaters and fans
     "M104", "M106", "M107", "M109", "M116", "M126", "M127", "M133", "M134", "M140", "M141", "M142", "M143",
     "M190", "M191", "M301", "M302", "M304", "M309", "M568", "M651", "M652", "M710", "SET_FAN_SPEED",
@@ -27,13 +29,16 @@ _HARMLESS = frozenset((
     "M202", "M208", "M209", "M214", "M215", "M220", "M221", "M233", "M493", "M571", "M572", "M592", "M593",
     "M900", "M163", "M164", "M165", "M166", "M567", "M906", "M907", "M913", "M914", "SET_INPUT_SHAPER",
     "SET_PRESSURE_ADVANCE", "SET_RETRACTION", "SET_TMC_CURRENT", "SET_TMC_FIELD", "TUNING_TOWER",
+    "M211", "M350", "M404", "M405", "M406", "M569", "M917", "M975",
     # Sensors, time-outs, checks of the printer, and previews
     "M85", "M86", "M412", "M413", "M591", "M862", "M981", "M1003", "M1007", "M4010", "M10086",
     "SET_FILAMENT_SENSOR", "SET_IDLE_TIMEOUT",
 ))  # fmt: skip
 """Commands that neither move the head nor use E or the feed rate. So do their variants, such as M73.2."""
 
-_STAYS_IN_PLACE = frozenset(("G10", "G11", "G22", "G23", "M120", "M624", "M625", "SAVE_GCODE_STATE"))
+_STAYS_IN_PLACE = frozenset(
+    ("G10", "G11", "G22", "G23", "M102", "M103", "M120", "M624", "M625", "SAVE_GCODE_STATE")
+)
 _MODES = frozenset(("G90", "G91", "M82", "M83"))
 _SETTINGS = {
     "M201": {"X": "max_accel_mm_s2", "Z": "max_z_accel_mm_s2"},
@@ -160,6 +165,8 @@ def _command(text: str, firmware: str) -> StateChanges:
         return _object(None)
     if name[0] == "T" and name[1:].isdigit() and found[1] and int(name[1:]) <= _MAX_TOOL:
         return (*_lost(name), ("tool", int(name[1:])))
+    if name == "M101":
+        return (*FENCE, ("switches_extruder", True))
     return FENCE if name in _STAYS_IN_PLACE else _lost(name)
 
 

@@ -28,31 +28,33 @@ def read_blocks(
     Raises InputError for a file that is not G-code, prints nothing or breaks a limit.
     """
     machine = Machine(dialect or sniff(stream))
-    size, prints, odd_moves = stream.seek(0, io.SEEK_END), False, 0
+    size, beads, odd_moves = stream.seek(0, io.SEEK_END), 0, 0
     stream.seek(0)
     for text in read_chunks(stream):
         if progress:
             progress(stream.tell() / size)
         block = machine.run(text)
-        prints |= bool(block.moves.printing.any())
-        odd_moves += int(np.count_nonzero(block.source.doubt == np.uint8(Doubt.WORDS)))
+        beads += int(np.count_nonzero(block.moves.printing))
+        odd_moves += int(
+            np.count_nonzero((block.source.doubt == np.uint8(Doubt.WORDS)) & ~block.source.has_e)
+        )
         path_mm = np.cumsum(block.moves.length_mm * block.moves.printing)
         if path_mm.size and path_mm[-1] > MAX_BLOCK_PATH_MM:
             cuts = np.flatnonzero(np.diff(path_mm // MAX_BLOCK_PATH_MM)) + 1
             yield from (block.part(*span) for span in pairwise([0, *cuts.tolist(), path_mm.size]))
         else:
             yield block
-    if not prints and odd_moves >= _MANY_MOVES:
+    if beads < _MANY_MOVES and odd_moves >= _MANY_MOVES * max(beads, 1):  # a purge line may have an E
         raise InputError(
             "the file's moves have no E: they drive the extruder by another word, such as the A of Mach3 and "
             "Machinekit. Fragmark reads only E: slice with another G-code flavour"
         )
-    if not prints and machine.state.unfamiliar["M101"]:
+    if not beads and machine.state.switches_extruder:
         raise InputError(
             "the file's moves have no E: it switches the extruder on and off with M101 and M103, so a bead's "
             "width cannot be set. Slice with another G-code flavour"
         )
-    if not prints:
+    if not beads:
         problem = "has no moves that print" if machine.lines_read else "is empty"
         raise InputError(f"the file {problem}: give the G-code that the slicer wrote")
 

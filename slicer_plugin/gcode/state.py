@@ -48,7 +48,7 @@ class ModalState:
         self.labels: list[str] = []
         self.stated: dict[str, float] = {}
         self.unfamiliar: Counter[str] = Counter()
-        self.names_features = False
+        self.names_features = self.switches_extruder = False
         self._now: dict[str, Any] = {"volumetric": dialect.volumetric}
         self._events: dict[str, list[tuple[int, Any]]] = {}
         self._rows = 0
@@ -82,6 +82,7 @@ class ModalState:
         if len(self.unfamiliar) < _MAX_UNFAMILIAR:
             self.unfamiliar.update(name for _, name in events["lost"])
         self.names_features |= any(Feature.UNKNOWN < f < Feature.SUPPORT for _, f in events["feature"])
+        self.switches_extruder |= "switches_extruder" in events
         self._events, self._rows = events, lines.row_line.size
 
     _TRANSLATED = frozenset(("label", "number", "number_name", "named_number", "object_name", "bare_feature"))

@@ -25,7 +25,7 @@ _PROBES = np.array([[0.1], [0.5], [0.9]])
 """Where along a stretch the fill is measured."""
 
 _SIDE = 512
-"""Columns of cells along each side of the plate's account: a power of 2. A plate over a metre wide wraps around."""
+"""Columns of cells along each side of the plate's account, a power of 2. One over a metre wide wraps."""
 
 
 class Room:

@@ -10,7 +10,6 @@ from slicer_plugin.carriers.width.modulate import Modulation
 from slicer_plugin.carriers.width.selection import eligible, obstacles
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import Feature
-from slicer_plugin.gcode.layers import MIN_STEP_MM
 
 CAUSES = {
     "unknown_feature": "its paths have no feature name that Fragmark knows, and may show",
@@ -28,8 +27,9 @@ CAUSES = {
     "beads. Slice with relative E",
     "no_object": "it belongs to no labelled object. Tag without --per-object",
     "cross_section_limit": "wider beads would pass the printer's limit. Raise its max_cross_section",
-    "mid_cell_layers": "its layers lie across the middle of a cell, where the tag changes sign. Make "
-    "the first layer's height plus any Z offset a multiple of the layer height",
+    "mid_cell_layers": "its layers lie across the middle of a cell, where the tag changes sign. For a "
+    "stronger tag, make the first layer's height plus any Z offset a multiple of a layer height that divides "
+    f"{CELL_HEIGHT_MM / 2} mm",
 }
 """Each with its reason and, where there is one, its remedy."""
 
@@ -45,17 +45,11 @@ class Skipped:
     def __init__(self, walls: str, per_object: bool) -> None:
         self._walls, self._per_object = walls, per_object
         self._unfamiliar: Counter[str] = Counter()
-        self._has_z_offset: bool | None = None
         self.eligible_mm3 = 0.0
         self.mm3: dict[str, float] = {}
 
     def add(self, block: Block, written: Modulation) -> None:
         moves, self._unfamiliar = block.moves, block.unfamiliar
-        if (
-            self._has_z_offset is None
-            and (on_bed := np.flatnonzero(moves.printing & (moves.layer >= 0))).size
-        ):
-            self._has_z_offset = abs((moves.layer_z_mm - moves.layer_height_mm)[on_bed[0]]) > MIN_STEP_MM
         unnamed = moves.printing & (moves.feature == np.uint8(Feature.OTHER)) & ~moves.first_layer
         left = eligible(block, self._walls) | unnamed
         self.eligible_mm3 += float(moves.volume_mm3 @ left)
@@ -75,15 +69,8 @@ class Skipped:
                 left &= ~applies
 
     def _faults(self) -> list[tuple[str, float]]:
-        """The causes with their shares, largest first.
-
-        On ordinary settings the format itself leaves up to one layer in four blank, which is no fault.
-        """
-        return [
-            (cause, mm3 / self.eligible_mm3)
-            for cause, mm3 in Counter(self.mm3).most_common()
-            if cause != "mid_cell_layers" or self._has_z_offset
-        ]
+        """The causes with their shares, largest first."""
+        return [(cause, mm3 / self.eligible_mm3) for cause, mm3 in Counter(self.mm3).most_common()]
 
     def _describe(self, cause: str, share: float) -> str:
         commonest = [f" (most often {name})" for name, _ in self._unfamiliar.most_common(1)]
