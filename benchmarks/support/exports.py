@@ -4,12 +4,15 @@ Every writer takes (z, y, x) uint16 voxels, their spacing (z, y, x) in mm and an
 path to read and any options that `fragmark.read` needs.
 """
 
+import shutil
+import struct
 import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import nibabel
 import nrrd
 import numpy as np
@@ -19,6 +22,8 @@ import trimesh
 from numpy.typing import NDArray
 from PIL import Image
 from pydicom.uid import CTImageStorage, EnhancedCTImageStorage, ExplicitVRLittleEndian, generate_uid
+
+from benchmarks.support.compound_file import compound_file
 
 Voxels = NDArray[Any]
 Spacing = tuple[float, float, float]
@@ -185,6 +190,69 @@ def npy(voxels: Voxels, spacing: Spacing, folder: Path) -> Export:
     return folder / "scan.npy", {"voxel_mm": spacing[::-1]}
 
 
+def phoenix(voxels: Voxels, spacing: Spacing, folder: Path) -> Export:
+    voxels.astype("<u2").tofile(folder / "scan.vol")
+    sizes = "".join(f"Volume_Size{axis}={size}\n" for axis, size in zip("ZYX", voxels.shape, strict=True))
+    (folder / "scan.pcr").write_text(
+        f"[VolumeData]\n{sizes}VoxelSizeRec={spacing[2]}\nFormat=5\nVOL_File=S:\\CT\\scan.vol\n"
+    )
+    return folder / "scan.pcr", {}
+
+
+def rek(voxels: Voxels, spacing: Spacing, folder: Path) -> Export:
+    depth, rows, columns = voxels.shape
+    header = struct.pack("<4H576x2f1456x", columns, rows, 16, depth, 1000 * spacing[2], 1000 * spacing[0])
+    (folder / "scan.rek").write_bytes(header + voxels.astype("<u2").tobytes())
+    return folder / "scan.rek", {}
+
+
+def hdf5(voxels: Voxels, spacing: Spacing, folder: Path) -> Export:
+    with h5py.File(folder / "scan.h5", "w") as file:
+        file["exchange/dark"] = voxels[:2]
+        array = file.create_dataset("exchange/data", data=voxels[None], chunks=(1, 4, 8, 8), compression=1)
+        array.attrs["element_size_um"] = np.multiply(spacing, 1000)
+    return folder / "scan.h5", {}
+
+
+def amira(voxels: Voxels, spacing: Spacing, folder: Path, packed: bool) -> Export:
+    data = zlib.compress(voxels.astype("<u2").tobytes(), 1) if packed else voxels.astype(">u2").tobytes()
+    sizes = voxels.shape[::-1]
+    box = " ".join(f"5 {5 + 1000 * step * (n - 1)}" for step, n in zip(spacing[::-1], sizes, strict=True))
+    header = (
+        f"# Avizo {'BINARY-LITTLE-ENDIAN' if packed else 'BINARY'} 2.1\n\n"
+        f"define Lattice {' '.join(map(str, sizes))}\n\n"
+        f'Parameters {{\n  Units {{\n    Coordinates "µm"\n  }}\n  BoundingBox {box},\n'
+        '  CoordType "uniform"\n}\n\n'
+        f"Lattice {{ ushort Data }} @1{f'(HxZip,{len(data)})' if packed else ''}\n\n"
+        "# Data section follows\n@1\n"
+    )
+    (folder / "scan.am").write_bytes(header.encode() + data + b"\n")
+    return folder / "scan.am", {}
+
+
+def txm(voxels: Voxels, spacing: Spacing, folder: Path) -> Export:
+    names = ("NoOfImages", "ImageHeight", "ImageWidth", "DataType")
+    info = {name: struct.pack("<I", value) for name, value in zip(names, (*voxels.shape, 5), strict=True)}
+    storages = {"ImageInfo": info | {"PixelSize": struct.pack("<f", 1000 * spacing[2])}}
+    for index, plane in enumerate(voxels.astype("<u2")):
+        storages.setdefault(f"ImageData{index // 100 + 1}", {})[f"Image{index + 1}"] = plane.tobytes()
+    (folder / "scan.txm").write_bytes(compound_file(storages))
+    return folder / "scan.txm", {}
+
+
+def disc(voxels: Voxels, spacing: Spacing, folder: Path, packing: str | None = None) -> Export:
+    """As a hospital burns it: the series lies deep, beside a viewer and its pictures."""
+    series, viewer = folder / "disc/DICOM/ST1/SE2", folder / "disc/viewer"
+    for each in (series, viewer):
+        each.mkdir(parents=True)
+    dicom_series(voxels, spacing, series)
+    for logo in (viewer / "icon1.png", viewer / "icon2.png", folder / "disc/logo.png"):
+        Image.new("L", (16, 16)).save(logo)
+    if packing is None:
+        return folder / "disc", {}
+    return Path(shutil.make_archive(str(folder / "disc"), packing, folder / "disc")), {}
+
+
 def surface(voxels: Voxels, spacing: Spacing, folder: Path) -> Export:
     """The surface halfway between air and plastic, by surface nets: one corner in each cube that it cuts."""
     level = np.pad(voxels.astype(np.float32) - (AIR + PLASTIC) / 2, 2, constant_values=(AIR - PLASTIC) / 2)
@@ -225,7 +293,15 @@ LOSSLESS: dict[str, Writer] = {
     "raw with VGI": vgi,
     "raw with --shape": raw,
     ".npy": npy,
+    "HDF5, chunked": hdf5,
+    "Amira": partial(amira, packed=False),
+    "Avizo, zlib": partial(amira, packed=True),
+    "DICOM disc": disc,
+    "DICOM disc, ZIP": partial(disc, packing="zip"),
+    "DICOM disc, tar.gz": partial(disc, packing="gztar"),
 }
+CUBIC: dict[str, Writer] = {"phoenix": phoenix, "REK": rek, "Zeiss TXM": txm}
+"""Lossless too, but they hold one size for a pixel."""
 LOSSY: dict[str, Writer] = {
     "8-bit BMP slices, SkyScan .log": skyscan,
     "8-bit JPEG slices": partial(slices, name="z{}.jpg", bits=8),

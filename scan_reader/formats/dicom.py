@@ -1,21 +1,18 @@
 """DICOM, through pydicom: a series of files in position order, or one file of many frames."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
-from pydicom.pixels import iter_pixels
 
 from codec.errors import InputError
+from scan_reader.formats.dicom_pixels import decoding_dicom, read_frames, read_header
 from scan_reader.formats.picture import to_grey
-from scan_reader.formats.scan import Plane, Volume, checked_shape, decoding, mixed_sizes
+from scan_reader.formats.scan import Plane, Volume, checked_shape, mixed_sizes
 from scan_reader.formats.text import millimetres, spacing_of
 
 STEP_TOLERANCE = 0.25
@@ -35,13 +32,6 @@ class _Frame:
     thickness_mm: float | None
     slope: float
     intercept: float
-
-
-@contextmanager
-def _decoding(path: Path) -> Iterator[None]:
-    with decoding(path, "DICOM"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of values that break the standard's lengths, as many scanners' do
-        yield
 
 
 def _frames(path: Path, header: Any) -> Iterator[_Frame]:
@@ -97,8 +87,8 @@ def open_dicom(paths: Sequence[Path]) -> Volume:
     """The longest series among the files."""
     series: defaultdict[str, list[_Frame]] = defaultdict(list)
     for path in paths:
-        with _decoding(path):
-            header = pydicom.dcmread(path, stop_before_pixels=True)
+        with path.open("rb") as file, decoding_dicom(path):
+            header = read_header(path, file)
             if "Rows" in header and "LOCALIZER" not in header.get("ImageType", ()):
                 series[header.get("SeriesInstanceUID", "")] += _frames(path, header)
     if not series:
@@ -117,9 +107,9 @@ def open_dicom(paths: Sequence[Path]) -> Volume:
     def planes(start: int, stop: int) -> Iterator[Plane]:
         for path, run in groupby(frames[start:stop], key=lambda frame: frame.path):
             wanted = list(run)
-            decoded = iter_pixels(path, indices=[frame.index for frame in wanted])
+            decoded = read_frames(path, [frame.index for frame in wanted])
             for frame in wanted:
-                with _decoding(path):
+                with decoding_dicom(path):
                     pixels = to_grey(next(decoded))
                 yield pixels.astype(np.float32) * frame.slope + frame.intercept
 

@@ -1,22 +1,27 @@
-"""A folder of numbered TIFF, PNG, BMP or JPEG files: slices of a volume, or pictures of layers."""
+"""Picture files that belong together: the numbered slices of a volume, or separate pictures."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
 from codec.errors import InputError
+from scan_reader.formats.limits import MAX_PICTURES
 from scan_reader.formats.picture import read_picture
-from scan_reader.formats.scan import SLICE_FOLDER, Pictures, Plane, Volume, checked_shape, mixed_sizes
-from scan_reader.formats.tiff import read_tiff_picture, slice_spacing
+from scan_reader.formats.scan import (
+    MIN_SLICES,
+    SLICE_FOLDER,
+    Pictures,
+    Plane,
+    Volume,
+    checked_shape,
+    mixed_sizes,
+)
+from scan_reader.formats.table import TIFF_SUFFIXES, open_pictures
+from scan_reader.formats.tiff import read_tiff_slice, slice_spacing
 
-TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
-PICTURE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".bmp", ".jpg", ".jpeg")
-MIN_SLICES = 8
-"""Fewer files than this cannot span a cell's height, so they are not a volume."""
-MAX_LAYERS = 40
-"""Up to this many files may be pictures of layers. CT scans have hundreds of slices."""
 _NUMBER = re.compile(r"[0-9]+")
 
 
@@ -24,8 +29,8 @@ def _numbers(path: Path) -> list[int]:
     return [int(digits) for digits in _NUMBER.findall(path.stem)]
 
 
-def _read(path: Path) -> tuple[Plane, float | None]:
-    return read_tiff_picture(path) if path.suffix.lower() in TIFF_SUFFIXES else read_picture(path)
+def read_slice(path: Path) -> Plane:
+    return read_tiff_slice(path) if path.suffix.lower() in TIFF_SUFFIXES else read_picture(path)
 
 
 def _runs(family: list[Path]) -> Iterator[dict[int, Path]]:
@@ -81,11 +86,11 @@ def open_slices(folder: Path, run: dict[int, Path], picture_count: int) -> Volum
     if picture_count > len(paths):
         notes.append(f"Pictures not named like {paths[0].name} were skipped: {picture_count - len(paths)}.")
     samples = (paths[0], paths[len(paths) // 2], paths[-1])
-    size = Counter(_read(path)[0].shape for path in samples).most_common(1)[0][0]
+    size = Counter(read_slice(path).shape for path in samples).most_common(1)[0][0]
 
     def planes(start: int, stop: int) -> Iterator[Plane]:
         for path in paths[start:stop]:
-            plane = _read(path)[0]
+            plane = read_slice(path)
             if plane.shape != size:
                 raise mixed_sizes(str(path), plane.shape, size)
             yield plane
@@ -95,6 +100,33 @@ def open_slices(folder: Path, run: dict[int, Path], picture_count: int) -> Volum
     return Volume(SLICE_FOLDER, tuple(paths), shape, planes, spacing_mm, source, tuple(notes))
 
 
-def open_layers(pictures: Sequence[Path]) -> Pictures:
-    paths = tuple(sorted(pictures, key=lambda path: (_numbers(path), path.name)))
-    return Pictures("layer pictures", paths, len(paths), lambda at: _read(paths[at])[0], _read(paths[0])[1])
+def open_layers(files: Sequence[Path]) -> Pictures:
+    """Every picture in the files. One that cannot be opened is left out with a note, unless all are."""
+    paths = tuple(sorted(files, key=lambda path: (path.parent, _numbers(path), path.name)))
+    too_many = InputError(f"{paths[0].parent} holds over {MAX_PICTURES} pictures: give fewer at a time")
+    if len(paths) > MAX_PICTURES:
+        raise too_many
+    opened = lru_cache(maxsize=1)(open_pictures)
+    pages: list[tuple[Path, int, str]] = []
+    notes: list[str] = []
+    failures, pixel_mm = [], None
+    for path in paths:
+        try:
+            own = opened(path)
+        except InputError as error:
+            failures.append(error)
+            notes.append(f"Not searched: {str(error).replace(str(path), path.name)}.")
+            continue
+        pixel_mm = pixel_mm if pages else own.pixel_mm
+        notes += [f"{path.name}: {note}" for note in own.notes]
+        labels = own.names or [f"page {index + 1}" for index in range(own.count)]
+        names = [f"{path.name}, {label}" for label in labels] if own.count > 1 else [path.name]
+        pages += [(path, index, name) for index, name in enumerate(names)]
+    if not pages or len(pages) > MAX_PICTURES:
+        raise too_many if pages else failures[0]
+
+    def load(at: int) -> Plane:
+        return opened(pages[at][0]).load(pages[at][1])
+
+    labels = tuple(name for _, _, name in pages)
+    return Pictures("layer pictures", paths, len(pages), load, pixel_mm, tuple(notes), names=labels)

@@ -50,6 +50,10 @@ def check_packing(path: Path, unpacked: int, packed: int, free: int, unit: str, 
         )
 
 
+def check_unpacked(path: Path, size: int) -> None:
+    check_packing(path, size, path.stat().st_size, FREE_ARCHIVE_BYTES, "bytes or more", "give it unpacked")
+
+
 def check_pages(path: Path, count: int, pixels: int) -> None:
     """For the pictures in one file. `pixels` is their sum."""
     if count > MAX_PICTURES:

@@ -1,6 +1,7 @@
 """A surface mesh of the piece, through trimesh, filled into voxels one slice at a time."""
 
 import math
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import trimesh
 from numpy.typing import NDArray
 
 from codec.errors import InputError, UsageError
+from scan_reader.formats.archive import check_zip
 from scan_reader.formats.scan import MESH, Plane, Volume, decoding
 from scan_reader.formats.text import millimetres
 
@@ -58,6 +60,9 @@ def _unit_mm(path: Path, mesh: trimesh.Trimesh, given_mm: float | None) -> float
 
 def open_mesh(path: Path, given_unit_mm: float | None) -> Volume:
     with path.open("rb") as file, decoding(path, "a mesh"):
+        if path.suffix.lower() == ".3mf":
+            with zipfile.ZipFile(path) as archive:
+                check_zip(path, archive)
         mesh = trimesh.load_mesh(file, file_type=path.suffix[1:].lower(), process=False, skip_materials=True)
         if not len(mesh.faces) or not np.isfinite(mesh.vertices[mesh.faces.ravel()]).all():
             raise InputError(f"{path} is truncated or holds no surface: export the mesh again")

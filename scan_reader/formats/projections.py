@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.errors import InputError
-from scan_reader.formats.scan import SLICE_FOLDER, TIFF_STACK, Volume
+from scan_reader.formats.scan import HDF5, SLICE_FOLDER, TIFF_STACK, Volume
 from scan_reader.formats.sidecars import sidecars_in
 
 FRAMES = 25
@@ -60,7 +60,7 @@ def logged_as_projections(volume: Volume) -> bool:
 
 def refuse_projections(path: Path, volume: Volume) -> None:
     """Raises InputError for projections. The frames' look may mislead: ask once a scan has failed."""
-    if volume.kind in (TIFF_STACK, SLICE_FOLDER) and (
+    if volume.kind in (TIFF_STACK, SLICE_FOLDER, HDF5) and (
         logged_as_projections(volume) or _look_like_projections(volume)
     ):
         raise InputError(

@@ -109,15 +109,26 @@ def is_too_small(shape: tuple[int, ...]) -> bool:
     return min(shape) < MIN_PICTURE_SIDE or math.prod(shape) < MIN_PICTURE_PIXELS
 
 
+def _check_any_picture(path: Path, pictures: Pictures) -> None:
+    faults = []
+    for index in range(pictures.count):
+        try:
+            if not is_too_small(shape := pictures.load(index).shape):
+                return
+            raise InputError(
+                f"{path} was not searched: {shape[1]} × {shape[0]} pixels are too few to show a tag. "
+                "Give the picture at its full size"
+            )
+        except InputError as error:
+            faults.append(error)
+    raise faults[0]
+
+
 def check_searchable(path: Path, scan: Volume | Pictures) -> Volume | Pictures:
     """Raises unless finding no tag would mean something. Adds a note on a scale that may hide one."""
     if isinstance(scan, Volume):
         return scan if scan.kind == MESH else _searchable_volume(path, scan)
-    if all(is_too_small(shape := scan.load(index).shape) for index in range(scan.count)):
-        raise InputError(
-            f"{path} was not searched: {shape[1]} × {shape[0]} pixels are too few to show a tag. "
-            "Give the picture at its full size"
-        )
+    _check_any_picture(path, scan)
     if scan.pixel_mm and (dpi := MM_PER_INCH / scan.pixel_mm) < COARSE_DPI - 1:
         note = f"If it really has only {dpi:.0f} dpi, the picture can hide a tag. Scan at 600 dpi."
         return replace(scan, notes=(*scan.notes, note))

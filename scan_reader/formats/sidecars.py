@@ -1,4 +1,4 @@
-"""The files that a scanner leaves beside its slices: a SkyScan .log, a Nikon .xtekct, a .vgi."""
+"""What a scanner leaves beside its slices: a SkyScan .log, a Nikon .xtekct, a phoenix .pcr, a .vgi."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,7 @@ from scan_reader.formats.scan import Spacing, Volume
 from scan_reader.formats.text import millimetres, read_sections, spacing_of
 from scan_reader.formats.vgi import vgi_spacing
 
-SUFFIXES = (".log", ".xtekct", ".vgi")
+SUFFIXES = (".log", ".xtekct", ".pcr", ".vgi")
 MIN_COMMON_START = 3
 """Characters that two names share before they count as related."""
 
@@ -37,6 +37,9 @@ def _parse(path: Path) -> Sidecar:
         x, y, z = (millimetres(nikon.get(f"voxelsize{axis}"), nikon.get("units", "mm")) for axis in "xyz")
         shape = tuple(_count(nikon, f"voxels{axis}") for axis in "zyx")
         return Sidecar(path, spacing_of([x, y or x, z or x]), shape, _count(nikon, "projections"))
+    if phoenix := sections.get("volumedata"):
+        shape = tuple(_count(phoenix, f"volume_size{axis}") for axis in "zyx")
+        return Sidecar(path, spacing_of(3 * [millimetres(phoenix.get("voxelsizerec"))]), shape)
     if "geometry" in sections:
         return Sidecar(path, vgi_spacing(sections))
     skyscan = sections.get("reconstruction", {})
@@ -68,9 +71,10 @@ def find_sidecar(scan: Path, volume: Volume) -> Sidecar | None:
         return stem in names, common if common >= MIN_COMMON_START else 0
 
     def belongs(sidecar: Sidecar) -> bool:
-        """Beside a scan lie other scans' files too. A .vgi nearly always has a volume of its own."""
+        """Beside a scan lie other scans' files too. A .vgi or .pcr nearly always has its own volume."""
         named, common = likeness(sidecar)
-        return named or (sidecar.path.suffix.lower() != ".vgi" and (common > 0 or sidecar.fits(volume)))
+        is_header = sidecar.path.suffix.lower() in (".vgi", ".pcr")
+        return named or (not is_header and (common > 0 or sidecar.fits(volume)))
 
     found = [each for each in sidecars_in(scan) if each.spacing_mm] if scan.is_dir() else []
     found = found or [

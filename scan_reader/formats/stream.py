@@ -6,6 +6,7 @@ import io
 import math
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -13,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from codec.errors import InputError
+from scan_reader.formats.limits import check_decoded, check_unpacked
 from scan_reader.formats.scan import Plane, Shape, decoding, truncated
 
 CHUNK_BYTES = 1 << 20
@@ -21,9 +23,9 @@ CHUNK_BYTES = 1 << 20
 class _Inflater(io.RawIOBase):
     """A zlib stream as a file. The standard library has one for gzip only."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], headed: bool = True) -> None:
         self._file = file
-        self._state = zlib.decompressobj(zlib.MAX_WBITS | 32)  # 32: a zlib or a gzip header
+        self._state = zlib.decompressobj(zlib.MAX_WBITS | 32 if headed else -zlib.MAX_WBITS)  # 32: or gzip's
 
     def readable(self) -> bool:
         return True
@@ -36,6 +38,14 @@ class _Inflater(io.RawIOBase):
                 buffer[: len(data)] = data
                 return len(data)
         return 0
+
+
+def inflated_sizes(file: IO[bytes], headed: bool = True) -> Iterator[int]:
+    """How many bytes a zlib stream gives, a piece at a time and up to any damage. Nothing is kept."""
+    source = _Inflater(file, headed)
+    with suppress(zlib.error):
+        while data := source.read(CHUNK_BYTES):
+            yield len(data)
 
 
 _UNPACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -65,6 +75,9 @@ class Stream:
             raise InputError(f"{self.path} holds values of type {self.dtype}: export plain grey values")
         if not self.path.is_file():
             raise InputError(f"the data file {self.path} is missing: put it beside its header")
+        check_decoded(self.path, data_bytes(self.shape[1:], self.dtype))
+        if self.compression:
+            check_unpacked(self.path, self.skip)
         needed = data_bytes(self.shape, self.dtype)
         held = self.path.stat().st_size - max(self.offset, 0) - self.skip
         if not self.compression and held < needed:

@@ -14,9 +14,13 @@ import numpy as np
 import tifffile
 
 from codec.errors import InputError
-from scan_reader.formats.picture import pixel_from_dpi, to_grey, upright
+from scan_reader.formats.limits import check_decoded, check_pages
+from scan_reader.formats.picture import pixel_from_dpi, upright
+from scan_reader.formats.scale import is_too_small
 from scan_reader.formats.scan import (
     ASSUMED_CUBIC,
+    MAX_LAYERS,
+    MIN_SLICES,
     TIFF_STACK,
     Pictures,
     Plane,
@@ -25,10 +29,12 @@ from scan_reader.formats.scan import (
     checked_shape,
     decoding,
     mixed_sizes,
+    one_picture,
     truncated,
 )
 from scan_reader.formats.stream import Stream
 from scan_reader.formats.text import millimetres, spacing_of
+from scan_reader.formats.tiff_page import camera_raw, picture_grey, slice_grey
 
 _INCH = 2
 _METRIC_UNITS = {3: "cm", 4: "mm", 5: "um"}
@@ -48,9 +54,9 @@ def _size(page: Any) -> tuple[int, int]:
     return page.imagelength, page.imagewidth
 
 
-def _grey(page: Any) -> Plane:
-    pixels = page.asarray(maxworkers=1)
-    return to_grey(np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels)
+def _fullest(page: Any) -> Any:
+    """A camera puts a thumbnail first, and hangs the picture below it."""
+    return max([page, *(page.pages or ())], key=lambda each: math.prod(_size(each))) if page.subifds else page
 
 
 def _per_unit(page: Any, tag: str) -> float:
@@ -92,11 +98,16 @@ def _whole_pages(path: Path, tiff: Any) -> list[Any]:
     pages, handle = list(tiff.pages), tiff.filehandle
     if not pages:
         raise truncated(path, "it has no page")
-    for page in pages:
+    if len(pages) < MIN_SLICES:
+        pages = [_fullest(page) for page in pages]
+    if tiff.is_dng and all(page.is_reduced for page in pages):
+        raise camera_raw(path)
+    for number, page in enumerate(pages, 1):
         checked_shape(path, (page.imagedepth, *_size(page)))
+        check_decoded(path, max(page.nbytes, math.prod(page.chunks) * math.ceil(page.bitspersample / 8)))
         ends = [at + count for at, count in zip(page.dataoffsets, page.databytecounts, strict=False)]
         if max(ends, default=math.inf) > handle.size:
-            raise truncated(path, f"page {page.index + 1} runs past its end")
+            raise truncated(path, f"page {number} runs past its end")
     handle.seek(tiff.pages.next_page_offset)
     link = handle.read(tiff.tiff.offsetsize)
     if len(link) < tiff.tiff.offsetsize or struct.unpack(tiff.tiff.offsetformat, link)[0]:
@@ -138,17 +149,27 @@ def _in_one_run(pages: list[Any]) -> bool:
     return all(
         page.is_final
         and page.samplesperpixel == 1
+        and page.bitspersample >= 8
         and page.dtype == first.dtype
         and page.dataoffsets[0] == first.dataoffsets[0] + index * first.nbytes
         for index, page in enumerate(pages)
     )
 
 
-def read_tiff_picture(path: Path, page_index: int = 0) -> tuple[Plane, float | None]:
-    """One page, upright and grey, and the size of its pixels in mm if the file states one."""
+def _picture(path: Path, tiff: Any, page: Any) -> Plane:
+    own = page.tags.valueof("Orientation")
+    return upright(picture_grey(path, page), own or tiff.pages.first.tags.valueof("Orientation", 1))
+
+
+def read_tiff_slice(path: Path) -> Plane:
     with _opened(path) as tiff:
-        page = _whole_pages(path, tiff)[page_index]
-        return upright(_grey(page), page.tags.valueof("Orientation", 1)), _pixel_mm(tiff)
+        page = _whole_pages(path, tiff)[0]
+        return upright(slice_grey(page), page.tags.valueof("Orientation", 1))
+
+
+def is_stack(path: Path) -> bool:
+    with _opened(path) as tiff:
+        return max(len(tiff.pages), (tiff.imagej_metadata or {}).get("images", 1)) >= MIN_SLICES
 
 
 def slice_spacing(path: Path) -> tuple[Spacing | None, str]:
@@ -157,15 +178,38 @@ def slice_spacing(path: Path) -> tuple[Spacing | None, str]:
         return _spacing(tiff)
 
 
-def open_tiff_layers(path: Path) -> Pictures:
+def open_tiff_pages(path: Path) -> Pictures:
+    """Each page as a picture of its own."""
     with _opened(path) as tiff:
-        count, pixel_mm = len(_whole_pages(path, tiff)), _pixel_mm(tiff)
-    return Pictures("layer pictures", (path,), count, lambda at: read_tiff_picture(path, at)[0], pixel_mm)
+        pages, pixel_mm = _whole_pages(path, tiff), _pixel_mm(tiff)
+        check_pages(path, len(pages), sum(math.prod(_size(page)) for page in pages))
+        if len(pages) == 1:
+            return one_picture(path, _picture(path, tiff, pages[0]), pixel_mm)
+
+    def load(index: int) -> Plane:
+        with _opened(path) as tiff:
+            return _picture(path, tiff, _whole_pages(path, tiff)[index])
+
+    return Pictures("layer pictures", (path,), len(pages), load, pixel_mm)
 
 
-def open_tiff(path: Path) -> Volume | Pictures:
+def _are_pictures(path: Path, tiff: Any, pages: list[Any]) -> bool:
+    """Whether pages are plainly no volume: too few, or of many sizes as a scanner's feeder crops them."""
+    if _stated_depth(path, tiff) > len(pages) or pages[0].imagedepth > 1:
+        return False
+    spacing_mm, source = _spacing(tiff)
+    sizes = {_size(page) for page in pages}
+    if len(pages) == 1 or is_too_small(max(sizes)) or (spacing_mm and source != ASSUMED_CUBIC):
+        return len(pages) == 1
+    return len(pages) < MIN_SLICES or (len(pages) <= MAX_LAYERS and len(sizes) > 2)
+
+
+def open_tiff(path: Path, as_volume: bool = False) -> Volume | Pictures:
+    """`as_volume` : the examiner gave a voxel size, so several pages are slices."""
     with _opened(path) as tiff:
         whole = _whole_pages(path, tiff)
+        if (len(whole) == 1 or not as_volume) and _are_pictures(path, tiff, whole):
+            return open_tiff_pages(path)
         pages = _slice_pages(path, whole)
         first, indices = pages[0], [page.index for page in pages]
         depth = max(len(pages), _stated_depth(path, tiff), first.imagedepth)
@@ -174,15 +218,14 @@ def open_tiff(path: Path) -> Volume | Pictures:
         dtype = np.dtype(tiff.byteorder + first.dtype.char)
         in_one_run = _in_one_run(pages)
     if depth == 1:
-        grey, pixel_mm = read_tiff_picture(path, whole.index(first))
-        return Pictures("picture", (path,), 1, lambda index: grey, pixel_mm)
+        return open_tiff_pages(path)
 
     def paged(start: int, stop: int) -> Iterator[Plane]:
         with _opened(path) as tiff:
             if first.imagedepth > 1:
                 yield from tiff.pages[indices[0]].asarray()[start:stop]
             else:
-                yield from (_grey(tiff.pages[index]) for index in indices[start:stop])
+                yield from (slice_grey(tiff.pages[index]) for index in indices[start:stop])
 
     if depth > len(pages) * first.imagedepth and (len(pages) > 1 or not in_one_run):
         raise InputError(

@@ -14,7 +14,7 @@ from scan_reader.reading import CellGrid, Reading, Verdict
 
 _MIN_DECODED_SIGMA = 4.5
 """Chance gives about 4. Cells that match the pilot worse than this are too few or poor to decode alone."""
-_MIN_POOLED_SIGMA = 3.5
+MIN_POOLED_SIGMA = 3.5
 """Weaker matches are mostly chance. They are added last, so they cannot spoil a sum that would read."""
 _RIVAL_SHARE = 0.75
 """The paper's codes have nearly symmetric known cells, so every turn that matches this well is decoded."""
@@ -78,7 +78,7 @@ class FacePool:
         check value can vouch for a sum, and the sigma reported is that of one source.
         """
         for pilot in self._pilots:
-            sightings = [s for s in self._best.values() if s.pilot is pilot and s.sigma > _MIN_POOLED_SIGMA]
+            sightings = [s for s in self._best.values() if s.pilot is pilot and s.sigma > MIN_POOLED_SIGMA]
             sightings.sort(key=lambda s: -s.sigma)
             shape = (*pilot.known.values.shape, 1, 1)[:3]
             colours = pilot.known.index(*np.indices(shape, sparse=True))

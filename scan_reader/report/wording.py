@@ -1,8 +1,7 @@
 """Each verdict in words, and what to try next. The terminal, the JSON and the page all say the same."""
 
 from scan_reader.budget import MAX_CHECKS
-from scan_reader.formats.folder import MAX_LAYERS
-from scan_reader.formats.scan import SLICE_FOLDER, Pictures, Volume
+from scan_reader.formats.scan import MAX_LAYERS, SLICE_FOLDER, Pictures, Volume
 from scan_reader.reading import Verdict
 from scan_reader.result import Result
 

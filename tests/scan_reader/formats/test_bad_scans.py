@@ -18,7 +18,7 @@ from scan_reader.formats.projections import refuse_projections
 
 VOXELS = np.random.default_rng(0).integers(0, 65535, (12, 18, 23), dtype=np.uint16)
 SPACING = (0.1, 0.1, 0.1)
-WRITERS = exports.LOSSLESS | exports.LOSSY
+WRITERS = exports.LOSSLESS | exports.CUBIC | exports.LOSSY
 
 
 def load(path, hints):
