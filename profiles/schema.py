@@ -65,7 +65,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "printer": {
         "max_moves_per_s": (10, 100_000),
         "max_cross_section": (0, 1000),
-        "cornering": ("jerk", "deviation"),
+        "cornering": ("jerk", "deviation", "klipper"),
         "corner_mm_s": (0.1, 100),
         "junction_deviation_mm": (0, 1),
         "extruder_step_mm_s": (0.01, 1000),

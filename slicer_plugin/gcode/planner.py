@@ -11,6 +11,8 @@ Speeds = NDArray[np.float32]
 
 _FEED_BEFORE_ANY_F_MM_S = 25.0  # Marlin's and Klipper's own default
 _ARC_CHORD_MM = 1.0  # both cut arcs into chords of this length
+_ALL_THE_WAY = 0.999
+_CRUISE_RATIO = 0.5  # Klipper's default minimum_cruise_ratio
 _TINY = np.float32(1e-6)
 
 
@@ -19,7 +21,8 @@ class MotionLimits:
     """A machine's limits. What a file sets with M204, M205 or SET_VELOCITY_LIMIT takes their place.
 
     cornering : "jerk" allows each axis a sudden change of `corner_mm_s`; "deviation" rounds a corner by
-        `junction_deviation_mm`, or if that is 0 takes a square corner at `corner_mm_s`, as Klipper does
+        `junction_deviation_mm`, or if that is 0 takes a square corner at `corner_mm_s`; "klipper" does the
+        same, but keeps the rounding within short moves, and cruises for half of every run
     extruder_step_mm_s : the sudden change allowed in the filament's speed
     """
 
@@ -67,6 +70,33 @@ def _corner_speed(
     return np.sqrt(reach * cos * (1 + cos) / np.maximum(sin_squared, _TINY**2))
 
 
+def _within_moves(before: Speeds, after: Speeds, gain: Speeds) -> Speeds:
+    """The speed at which a corner's rounding reaches the middle of the shorter move. `gain` is its 2 a s."""
+    sin_squared = np.clip(np.square(after - before).sum(axis=0) / 4, _TINY**2, 1)  # of half the turn
+    return np.sqrt(gain / 4 * np.sqrt(1 / sin_squared - 1))
+
+
+def _reachable(junction: Speeds, gain: Speeds) -> Speeds:
+    """(n + 1,) v² before each move and after the last, given the (n − 1,) limits between the moves.
+
+    v² can change by at most `gain` along a move, so both passes of a planner are running minima.
+    """
+    budget, squared = np.zeros((2, gain.size + 1))
+    np.cumsum(gain, dtype=float, out=budget[1:])
+    squared[1:-1] = junction**2
+    squared = np.minimum.accumulate((squared + budget)[::-1])[::-1] - 2 * budget
+    return np.maximum(np.minimum.accumulate(squared) + budget, 0).astype(np.float32)
+
+
+def _peaks(junction: Speeds, gain: Speeds) -> Speeds:
+    """For each move, the top speed of its run of speeding up and slowing down."""
+    squared = _reachable(junction, gain)
+    rise = np.diff(squared) / gain
+    starts = np.flatnonzero(np.append(True, (rise[1:] > -_ALL_THE_WAY) & (rise[:-1] < _ALL_THE_WAY)))
+    peaks = np.maximum.reduceat((squared[:-1] + squared[1:] + gain) / 2, starts)
+    return np.repeat(np.sqrt(peaks), np.diff(starts, append=gain.size))
+
+
 def plan(moves: Moves, limits: MotionLimits) -> Motion:
     """Starts and ends at rest, with unlimited look-ahead. Dwells, heating and macros take no time."""
     length = moves.length_mm.astype(np.float32)
@@ -79,7 +109,7 @@ def plan(moves: Moves, limits: MotionLimits) -> Motion:
     speed = np.minimum(_given_or(moves.feed_mm_s, _FEED_BEFORE_ANY_F_MM_S), limits.max_speed_mm_s)
     speed = np.maximum(np.minimum(speed, limits.max_z_speed_mm_s / climb), _TINY)
     accel = np.minimum(_given_or(moves.accel_mm_s2, limits.accel_mm_s2), limits.max_accel_mm_s2)
-    accel = np.minimum(accel, limits.max_z_accel_mm_s2 / climb)
+    level_accel, accel = accel, np.minimum(accel, limits.max_z_accel_mm_s2 / climb)
     corner = _given_or(moves.corner_mm_s, limits.corner_mm_s)
 
     leaves = enters
@@ -101,13 +131,15 @@ def plan(moves: Moves, limits: MotionLimits) -> Motion:
     junction = np.minimum(junction, np.minimum(speed[:-1], speed[1:]))
     junction[still[:-1] | still[1:]] = 0
 
-    # v² can change by at most 2 a s along a move, so both passes of a planner are running minima.
     gain = 2 * accel * length
-    budget, squared = np.zeros((2, len(moves) + 1))
-    np.cumsum(gain, dtype=float, out=budget[1:])
-    squared[1:-1] = junction**2
-    squared = np.minimum.accumulate((squared + budget)[::-1])[::-1] - 2 * budget
-    squared = np.maximum(np.minimum.accumulate(squared) + budget, 0).astype(np.float32)
+    if limits.cornering == "klipper" and len(moves):
+        shorter = np.minimum(gain[:-1], gain[1:])
+        junction = np.minimum(junction, _within_moves(leaves[:, :-1], enters[:, 1:], shorter))
+        speed = np.minimum(
+            speed, _peaks(junction, np.minimum(gain, 2 * (1 - _CRUISE_RATIO) * level_accel * length))
+        )
+        junction = np.minimum(junction, np.minimum(speed[:-1], speed[1:]))
+    squared = _reachable(junction, gain)
     ends = np.sqrt(squared)
     mean_squared = (squared[:-1] + squared[1:]) / 2
     cruise = np.minimum(speed, np.sqrt(mean_squared + gain / 2))

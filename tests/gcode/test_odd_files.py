@@ -141,8 +141,10 @@ def test_layers_that_straddle_the_middle_of_cells_are_named(g):
 
 @pytest.mark.parametrize("z_mm", [-2.4, -0.2, -40, 4])
 @pytest.mark.parametrize("start", [b"", b"G1 Z0.2 F600\nG1 X5 Y5\nG1 X5 Y90 E9\n"], ids=["", "purge line"])
-def test_only_the_first_layer_is_spared_wherever_the_bed_is(g, box, z_mm, start):
-    original = shifted(box, z_mm).replace(b"G92 E0\n", b"G92 E0\n" + start, 1)
+@pytest.mark.parametrize("heights", [b"", b"\n;HEIGHT:0.2"], ids=["", "stated heights"])
+def test_only_the_first_layer_is_spared_wherever_the_bed_is(g, box, z_mm, start, heights):
+    original = shifted(box, z_mm).replace(b";LAYER_CHANGE", b";LAYER_CHANGE" + heights)
+    original = original.replace(b"G92 E0\n", b"G92 E0\n" + start, 1)
     old, new = (text.split(b";LAYER_CHANGE") for text in (original, g.round_trip(original)))
     assert [a == b for a, b in zip(old[1:5], new[1:5], strict=True)] == [True, False, False, False]
 
@@ -167,8 +169,8 @@ def test_a_sum_or_count_of_the_file_is_true_again(g, box, line, place):
         return claim + text if place == "header" else text + claim
 
     body = g.tag(box)[0]
-    assert re.search(rb"left_out=0\.0*[1-9]", body)  # which is filled in last, yet before the sum
     assert g.round_trip(with_claim(box)) == with_claim(body)
+    assert re.search(rb"left_out=0\.0*[1-9]", body)  # which is filled in last, yet before the sum
 
 
 def test_a_sum_that_was_wrong_stays_wrong(g, box):

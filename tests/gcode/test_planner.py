@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -48,3 +49,17 @@ def test_no_move_needs_more_than_its_acceleration(g):
     needed = 2 * motion.cruise_mm_s**2 - motion.entry_mm_s**2 - motion.exit_mm_s**2
     assert (needed <= room * 1.001 + 0.01).all()
     assert (motion.cruise_mm_s <= moves.feed_mm_s * 1.001).all()
+
+
+def test_klipper_cruises_for_half_of_a_short_run(g):
+    moves = g.moves("M83\nG1 X1 E.03 F18000\nG1 X2 E.03\nG1 X4 E.06")
+    motion = plan(moves, replace(KLIPPER, cornering="klipper"))
+    assert motion.cruise_mm_s.max() == pytest.approx(math.sqrt(3000 * 2), rel=1e-3)  # reached within 1 mm
+
+
+def test_klipper_keeps_a_corners_rounding_within_a_short_move(g):
+    moves = g.moves("M83\nG1 X50 E.001 F18000\nG1 X50.05 Y.005\nG1 X100.05 Y5.005")
+    expected = math.sqrt(3000 * 0.05025 / 2 / math.tan(math.atan(0.1) / 2))
+    assert plan(moves, replace(KLIPPER, cornering="klipper")).exit_mm_s[0] == pytest.approx(
+        expected, rel=0.01
+    )
