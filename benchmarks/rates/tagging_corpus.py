@@ -1,6 +1,6 @@
-"""Tags every G-code file of the corpus, audits it, and prints what the tag costs.
+"""Tags every G-code file of the corpus and our own samples, audits it, and prints what the tag costs.
 
-python -m benchmarks.rates.tagging_corpus [--profile dense] [--walls all]
+python -m benchmarks.rates.tagging_corpus [--profile dense] [--walls all] [--samples]
 
 With --unlabelled it takes the comments out instead, and shows how well geometry alone finds the features.
 """
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import fragmark
+import sample_models
 from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from slicer_plugin.carriers.width.selection import carrying
 from slicer_plugin.gcode.containers import open_gcode
@@ -23,6 +24,7 @@ from slicer_plugin.gcode.reader import read_blocks, read_toolpath
 from slicer_plugin.gcode.survey import survey
 
 TAG_ID = "00c0ffee12345678"
+SAMPLES = ("bracket", "block", "cube")
 COSTS = (
     "Profile",
     "Carrying, %",
@@ -88,12 +90,14 @@ def main() -> None:
     parser.add_argument("--profile")
     parser.add_argument("--walls", default="inner")
     parser.add_argument("--unlabelled", action="store_true")
+    parser.add_argument("--samples", action="store_true", help="only our own")
     args = parser.parse_args()
-    corpus = corpus_folder() or sys.exit(NO_CORPUS)
     heads = ["File", *((f"{kind}, %" for kind in KINDS) if args.unlabelled else COSTS)]
     print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
     failed = False
-    for path in sorted((corpus / "gcode").iterdir()):
+    samples = [sample_models.gcode_path(name, slicer) for name in SAMPLES for slicer in ("prusa", "cura")]
+    paths = [] if args.samples else sorted(((corpus_folder() or sys.exit(NO_CORPUS)) / "gcode").iterdir())
+    for path in paths if args.unlabelled else paths + samples:
         try:
             row = unlabelled(path) if args.unlabelled else costs(path, args.profile, args.walls)
         except fragmark.TooSmallError:

@@ -165,6 +165,8 @@ def _command(text: str, firmware: str) -> StateChanges:
         return _object(None)
     if name[0] == "T" and name[1:].isdigit() and found[1] and int(name[1:]) <= _MAX_TOOL:
         return (*_lost(name), ("tool", int(name[1:])))
+    if "E" in words and words.keys() & {"X", "Y"} and name[0] in "GXYZF" and name[1:2].isdigit():
+        return (*_lost(name), ("unread_bead", name if name[0] == "G" else "a line without a G word"))
     if name == "M101":
         return (*FENCE, ("switches_extruder", True))
     return FENCE if name in _STAYS_IN_PLACE else _lost(name)

@@ -89,6 +89,7 @@ class Machine:
         self.position = [0.0, 0.0, 0.0, 0.0, np.nan]  # X Y Z E F
         self.known = [False, False]  # X, Y
         self.laid_relative = False  # since the last absolute E
+        self.e_is_lost = False
         self.filament_mm = dialect.filament_mm
         self.epoch = self.lines_read = 0
 
@@ -113,6 +114,15 @@ class Machine:
             self.known[axis] = bool(before_row[-1])
             known &= before_row[:-1]
         return known | relative
+
+    def _e_start_is_lost(self, track: _Track) -> Mask:
+        """The rows whose absolute E counts on from a move that was not read, such as a G5 spline."""
+        lost = self.state.flags("unread_bead")
+        if not (self.e_is_lost or lost.any()):
+            return lost[:-1]
+        before_row = _hold(self.e_is_lost, lost, lost | np.append(False, track.sets_e))[1:]
+        self.e_is_lost = bool(before_row[-1])
+        return before_row[:-1] & track.sets_e
 
     def _features(self, lines: Lines, rows: Index) -> np.ndarray:
         feature = self.state.column("feature", Feature.UNKNOWN, np.uint8, rows)
@@ -220,7 +230,7 @@ class Machine:
 
     def _doubts(self, lines: Lines, track: _Track) -> Bytes:
         doubt = np.zeros(track.is_move.size, dtype=np.uint8)
-        doubt[~self._start_is_known(lines, track.relative_xyz)] = Doubt.START
+        doubt[~self._start_is_known(lines, track.relative_xyz) | self._e_start_is_lost(track)] = Doubt.START
         doubt[~track.mode_is_certain] = Doubt.E_MODE
         doubt[self._is_odd(lines) | (track.is_arc != (track.sweep != 0))] = Doubt.WORDS
         doubt[self.state.column("reserved", False, bool, np.arange(doubt.size))] = Doubt.HATCH

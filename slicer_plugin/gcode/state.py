@@ -48,6 +48,7 @@ class ModalState:
         self.labels: list[str] = []
         self.stated: dict[str, float] = {}
         self.unfamiliar: Counter[str] = Counter()
+        self.unread_beads: Counter[str] = Counter()
         self.names_features = self.switches_extruder = False
         self._now: dict[str, Any] = {"volumetric": dialect.volumetric}
         self._events: dict[str, list[tuple[int, Any]]] = {}
@@ -82,6 +83,7 @@ class ModalState:
         if len(self.unfamiliar) < _MAX_UNFAMILIAR:
             self.unfamiliar.update(name for _, name in events["lost"])
         self.names_features |= any(Feature.UNKNOWN < f < Feature.SUPPORT for _, f in events["feature"])
+        self.unread_beads.update(name for _, name in events["unread_bead"])
         self.switches_extruder |= "switches_extruder" in events
         self._events, self._rows = events, lines.row_line.size
 

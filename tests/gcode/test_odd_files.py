@@ -237,6 +237,9 @@ UNTAGGABLE = {
     "A axis": (lambda box: box.replace(b" E", b" A"), "another word"),
     "A axis, E purge": (lambda box: b"G1 X9 Z.2 E3 F900\n" + box.replace(b" E", b" A"), "another word"),
     "M101": (lambda box: re.sub(rb" E\S+", b"", box).replace(b"G1 F2400", b"M101"), "M101 and M103"),
+    "splines": (lambda box: re.sub(rb"G1 (X\S+ Y\S+ E)", rb"G5 I0 J0 P1 Q1 \1", box), "printed by G5"),
+    "no G words": (lambda box: re.sub(rb"G1 (X\S+ Y\S+ E)", rb"\1", box), "without a G word"),
+    "polar": (lambda box: box.replace(b" X", b" U").replace(b" Y", b" C"), "other axes than X and Y"),
     "macros": (lambda box: before_each_bead(box, b"M98 P1"), "most often M98"),
     "no feed rate": (lambda box: re.sub(rb" F\d+", b"", box), "no feed rate"),
 }
@@ -248,6 +251,14 @@ def test_a_file_that_cannot_be_tagged_readably_is_refused_under_its_own_cause(cl
     (tmp_path / "in").write_bytes(change(box))
     run = cli("tag", tmp_path / "in", "-o", tmp_path / "out", "--too-small", "pass")
     assert run.code == 3 and cause in run.err and not (tmp_path / "out").exists()
+
+
+def test_absolute_e_that_counts_on_from_a_spline_is_not_cut(g):
+    spline = b"G5 I1 J0 P0 Q1 X40 Y50 E0.5\nG1 X41 Y51\nG1 X61 Y51 E1.2\nG92 E0\n"
+    original = g.box(absolute=True).replace(
+        b";TYPE:Internal infill\n", b";TYPE:Internal infill\nG92 E0\n" + spline
+    )
+    assert g.tag(original)[0].count(spline) == original.count(spline) > 10
 
 
 def test_a_belt_is_refused_by_either_carrier(g):

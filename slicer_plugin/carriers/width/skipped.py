@@ -13,8 +13,8 @@ from slicer_plugin.gcode.features import Feature
 
 CAUSES = {
     "unknown_feature": "its paths have no feature name that Fragmark knows, and may show",
-    "unusual_words": "its moves have other words than X, Y, Z, E, F, I, J and R, as for a mixing extruder "
-    "or a further axis. Take them out, or set the mix with M163 to M165",
+    "unusual_words": "its moves have other words than X, Y, Z, E, F, I, J and R, as for a mixing extruder, "
+    "a further axis or stray checksums. Take them out, or set the mix with M163 to M165",
     "unknown_e_mode": "it is unclear whether E is relative. Put M82 or M83 after each G90 and G91",
     "unknown_start": "it follows a command that may move the head{command}. Put that before the travels",
     "sloped": "its moves climb or fall, as in scarf seams and non-planar layers",
