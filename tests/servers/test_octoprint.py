@@ -79,6 +79,16 @@ def test_it_answers_while_it_tags_and_the_start_can_be_cancelled(server, job, st
     assert fragmark.lookup(fields={"job": "slow.gcode"}) == []
 
 
+def test_a_crash_while_tagging_leaves_no_copy(server, job, stuck_start):
+    server.upload("early.gcode", job)
+    with stuck_start("early.gcode"):
+        server.stop(crash=True)
+        server.start()
+        until(lambda: not any(server.copies.glob("*")), "the draft to go")
+    assert server.call("/api/job")[1]["state"] == "Operational"
+    assert (server.files / "early.gcode").read_bytes() == job
+
+
 def test_a_crash_and_a_shutdown_leave_no_copy_and_lose_no_file(server, pausing, outcomes):
     server.upload("crash.gcode", pausing, print="true")
     server.wait_for("Paused")
