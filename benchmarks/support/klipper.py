@@ -25,6 +25,7 @@ class Klipper:
 
     def restart(self):
         """Forgets its print and hangs up, as a real one does."""
+        self.greeted = False  # until the last step of Moonraker's connecting
         stats = {"filename": "", "state": "standby", "message": ""}
         self.objects = {
             "webhooks": {"state": "ready", "state_message": ""},
@@ -75,6 +76,7 @@ class Klipper:
         with suppress(OSError):  # which ends it, once the listener is closed
             while True:
                 self.client, self.subscribed, unread = self.listener.accept()[0], False, b""
+                self.greeted = False
                 with self.client, suppress(ConnectionError):
                     while data := self.client.recv(1 << 16):
                         *messages, unread = (unread + data).split(b"\x03")
@@ -96,6 +98,7 @@ class Klipper:
                 | paths
                 | {"config_file": str(self.files.parent / "config/printer.cfg")}
             )
+        self.greeted |= method == "register_remote_method"
         if method == "list_endpoints":
             return {"endpoints": ENDPOINTS}
         if method == "objects/list":

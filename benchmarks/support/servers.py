@@ -212,6 +212,7 @@ class Moonraker(Server):
 
     def wait_for_klipper(self):
         until(lambda: self.call("/server/info")[1]["result"]["klippy_state"] == "ready", "Klipper")
+        until(lambda: self.klipper.greeted, "Moonraker to finish connecting")
 
     def print(self, name):
         return self.call("/printer/print/start", {"filename": name})

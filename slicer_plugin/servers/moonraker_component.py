@@ -163,7 +163,13 @@ class Fragmark:
                 path, stats["filename"] = self.gcodes / stats["filename"], stats["filename"][copy.end() :]
                 with suppress(OSError):
                     self.size_ratio = (self.gcodes / stats["filename"]).stat().st_size / path.stat().st_size
-        self.print_state = stats.get("state") or self.print_state
+        before, self.print_state = self.print_state, stats.get("state") or self.print_state
+        if self.print_state != before and self.print_state in OUTCOMES:
+            # Moonraker sends no event for a print that ends while it is still connecting.
+            self.server.get_event_loop().register_callback(self.tidy)
+        self.note_outcome()
+
+    def note_outcome(self) -> None:
         if self.loaded:  # a print that Klipper drops or replaces in mid-course was cancelled
             dropped = "failed" if self.klipper_failed else "cancelled"
             self.outcomes[self.loaded] = OUTCOMES.get(self.print_state, dropped)
@@ -179,6 +185,7 @@ class Fragmark:
         self.klipper_failed = state != KlippyState.READY
         if self.klipper_failed:
             self.cancel_tagging()
+            self.note_outcome()  # now, for a tidying that is under way
         await self.tidy()
 
     def on_klipper_gone(self) -> None:

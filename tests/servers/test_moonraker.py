@@ -1,5 +1,7 @@
 """Real Moonraker, against a stand-in for Klipper's socket."""
 
+import copy
+
 import fragmark
 from benchmarks.support.servers import Moonraker, until
 from tests.conftest import TINY_PART
@@ -106,6 +108,22 @@ def test_a_print_ends_with_klipper(server, job, outcomes):
     server.klipper.restart()
     assert outcomes("halt.gcode", 2) == ["failed", "interrupted"]
     server.wait_for_klipper()
+
+
+def test_a_print_that_ends_while_moonraker_connects_is_recorded(server, job, outcomes, monkeypatch):
+    server.upload("late.gcode", job, print="true")
+    klipper, answer = server.klipper, server.klipper.answer
+
+    def end_unannounced(method, params):
+        result = copy.deepcopy(answer(method, params))
+        if method == "objects/query" and params["objects"] == {"print_stats": ["filename", "state"]}:
+            klipper.objects["print_stats"]["state"] = "complete"
+        return result
+
+    server.stop()
+    monkeypatch.setattr(klipper, "answer", end_unannounced)
+    server.start()
+    assert outcomes("late.gcode") == ["done"]
 
 
 def test_a_print_outlasts_a_crash_and_a_crash_while_tagging_leaves_no_copy(
