@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain, cycle, repeat
 from typing import BinaryIO
 
 from codec.carriers import CARRIER_CHOICES, Carrier
@@ -27,6 +28,7 @@ _MAX_SURPLUS, _SURPLUS_AIMED_AT = 0.008, 0.003  # the audit allows 1 %
 _SPARE = 2e-4  # of the plastic: a correction overshoots by this, to allow for rounding
 _MOST_PASSES = 4
 _LEAST_WIDENING = 0.5
+_ALL_TIMED, _SAMPLE = 12, (0, 0, 5, 0, 0)  # blocks of about 0.5 MB
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,14 @@ class _Result:
         self.warnings += tuple(warnings)
 
 
-def _counted(blocks: Iterable[Block], totals: Totals) -> Iterator[Block]:
-    for block in blocks:
-        totals.add(block.moves, block.stated)
+def _time_weights(sampled: bool) -> Iterator[int]:
+    """How often each block counts in the time estimate, which for a long file rests on a sample."""
+    return chain([1] * _ALL_TIMED, cycle(_SAMPLE)) if sampled else repeat(1)
+
+
+def _counted(blocks: Iterable[Block], totals: Totals, weights: Iterator[int]) -> Iterator[Block]:
+    for block, weight in zip(blocks, weights, strict=False):
+        totals.add(block.moves, block.stated, weight)
         yield block
 
 
@@ -192,15 +199,19 @@ def _tag_once(
     width = WidthPass(request, profile.width, printer, widening) if by_width else None
     before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
     first_stage = _stage(request, "hatching" if by_hatch else "tagging")
-    blocks = _counted(upright(read_blocks(source, dialect, first_stage)), before)
+    blocks = _counted(upright(read_blocks(source, dialect, first_stage)), before, _time_weights(not by_hatch))
     if by_hatch:
         blocks = _rehatched(blocks, request, profile, dialect, result)
-    for block in width.surveyed(blocks) if width else blocks:
-        text, tagged = width.run(block) if width else (block.text, block.moves)
+    weights = _time_weights(not by_hatch)
+    for block, weight in zip(width.surveyed(blocks) if width else blocks, weights, strict=False):
+        text, written = width.run(block) if width else (block.text, None)
         output.write(text)
-        after.add(tagged, block.stated)
-        of_part = tagged.printing & is_any(tagged.feature, *PART, Feature.OTHER)
-        part_mm3 += float(tagged.volume_mm3 @ of_part)
+        moves = written.tagged if written and weight else block.moves
+        after.add(moves, block.stated, weight)
+        change_mm3 = written.surplus_mm3 - written.left_out_mm3 if written and not weight else 0.0
+        of_part = moves.printing & is_any(moves.feature, *PART, Feature.OTHER)
+        part_mm3 += float(moves.volume_mm3 @ of_part) + change_mm3
+        after.plastic_mm3 += change_mm3
     if width:
         result.add([width.labels[n] for n in width.objects() if n >= 0], width.carrying_mm3, width.finish())
     left_out = width.left_out_mm3 / before.plastic_mm3 if width else 0.0

@@ -16,8 +16,9 @@ class Totals:
     plastic_mm3: float = 0.0
     time_s: float = 0.0
 
-    def add(self, moves: Moves, stated: dict[str, float]) -> None:
-        """`stated` are the limits that the file sets, which go before the profile's."""
+    def add(self, moves: Moves, stated: dict[str, float], weight: int = 1) -> None:
+        """`stated` are the file's limits, which go before the profile's. The time counts `weight` times."""
         self.plastic_mm3 += float(moves.volume_mm3 @ moves.printing)
-        limits: dict[str, Any] = {**self.printer.motion, **stated}
-        self.time_s += float(plan(moves, MotionLimits(**limits)).time_s.sum(dtype=float))
+        if weight:
+            limits: dict[str, Any] = {**self.printer.motion, **stated}
+            self.time_s += weight * float(plan(moves, MotionLimits(**limits)).time_s.sum(dtype=float))

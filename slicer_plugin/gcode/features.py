@@ -2,6 +2,8 @@
 
 import re
 from enum import IntEnum
+from functools import cache, reduce
+from operator import or_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +98,16 @@ def feature_named(name: str) -> Feature:
     )
 
 
+@cache
+def _ranges(wanted: tuple[Feature, ...]) -> list[tuple[np.uint8, np.uint8]]:
+    """The first of each run of consecutive features, and how many follow it."""
+    firsts = sorted({each for each in wanted if each - 1 not in wanted})
+    lasts = sorted({each for each in wanted if each + 1 not in wanted})
+    return [(np.uint8(first), np.uint8(last - first)) for first, last in zip(firsts, lasts, strict=True)]
+
+
 def is_any(feature: NDArray[np.uint8], *wanted: Feature) -> NDArray[np.bool_]:
-    """Which entries are one of `wanted`. Several times faster than np.isin."""
-    bits = np.uint16(sum(1 << each for each in set(wanted)))  # there are 16 features
-    return (bits >> feature) & 1 != 0 if len(wanted) > 1 else feature == np.uint8(wanted[0])
+    """Which entries are one of `wanted`. Many times faster than np.isin, or than == with a `Feature`."""
+    return reduce(
+        or_, (feature - first <= more if more else feature == first for first, more in _ranges(wanted))
+    )

@@ -12,7 +12,6 @@ from codec.tile import Tile
 from slicer_plugin.carriers.evidence import CellVotes
 from slicer_plugin.carriers.width.modulate import Modulation
 from slicer_plugin.carriers.width.recovery import observe_width
-from slicer_plugin.gcode.moves import Moves
 
 _WELL_COVERED_MM = 1.0  # of path in a colour
 _AMPLE_COLOURS_PER_BIT = 5  # mosaic reads from under 2
@@ -30,8 +29,7 @@ class Capacity:
     def colours(self, label: int) -> int:
         return int(np.count_nonzero(self._path_mm.get(label, 0) >= _WELL_COVERED_MM))
 
-    def add(self, written: Modulation, tagged: Moves) -> None:
-        """`tagged` is the whole block's moves as they now are."""
+    def add(self, written: Modulation) -> None:
         for label in set((np.flatnonzero(np.bincount(written.label + 1)) - 1).tolist()) - self._ample:
             tile, own = self._tile_of(label), written.label == label
             path_mm = np.bincount(
@@ -43,6 +41,7 @@ class Capacity:
                 self._ample.add(label)
                 self._evidence.pop(label, None)
             else:
+                tagged = written.tagged
                 observe_width(
                     tagged if label < 0 else tagged.take(tagged.label == label), self._evidence[label]
                 )

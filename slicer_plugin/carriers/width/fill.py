@@ -3,6 +3,7 @@
 Plastic is spread bilinearly over pixels one bead apart, so that rows of beads leave no ripple at any angle.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -130,8 +131,10 @@ class Fill:
         for axis, corner, size in zip(places, self._corner, self._size, strict=True):
             axis += 0.5 - corner
             axis.clip(0, size - 1, out=axis)
-        x, y = places.astype(np.int32)
-        return (x * self._size[1] + y).astype(np.intp)
+        x, y = np.floor(places, out=places)
+        x *= self._size[1]
+        x += y
+        return x.astype(np.intp)
 
     def _near(self, number: int, height_mm: float) -> list[list[_Layer]]:
         """The layers at this one's height, which is itself alone, and at the four heights around it."""
@@ -179,18 +182,20 @@ class Fill:
             for points in layer.points:
                 whole = np.floor(points[:2])
                 beyond_x, beyond_y = points[:2] - whole
-                x, y = whole.astype(np.int32)
+                x, y = whole  # single precision holds any pixel's number exactly
                 pixel = ((x - self._corner[0]) * row + (y - self._corner[1])).astype(np.intp)
                 far = points[2] * beyond_x
                 for offset, plastic in ((0, points[2] - far), (row, far)):
                     upper = plastic * beyond_y
                     np.add.at(fill[offset:], pixel, plastic - upper)
                     np.add.at(fill[offset + 1 :], pixel, upper)
+            first, last = (math.floor(x) - self._corner[0] for x in layer.box[::2])
+            used = fill[(first - 2) * row : (last + 4) * row]
             for stride in (1, row):
-                sides = fill[: -2 * stride] + fill[2 * stride :]
+                sides = used[: -2 * stride] + used[2 * stride :]
                 sides *= 0.5
-                fill[stride:-stride] += sides
-            fill *= 0.25
+                used[stride:-stride] += sides
+            used *= 0.25
             layer.rasters = fill, fill > _COVERED
         return layer.rasters
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +58,7 @@ def _staged(
 class Modulation:
     """What the carrier makes of a block.
 
+    moves : the block's own
     segments, origin : the new moves, and the old move that each is part of
     cells, weight_mm, label : the (3, m) cells written, the path × s in each, and for which object
     taken, varied : the moves that the carrier may change, and those of them that the tag varies, with repeats
@@ -66,6 +68,7 @@ class Modulation:
     left_out_mm3 : the plastic left out on purpose, for room or by a solid flow
     """
 
+    moves: Moves
     segments: Moves
     origin: Index
     cells: Index
@@ -77,6 +80,18 @@ class Modulation:
     surplus_mm3: float
     widening_mm3: float
     left_out_mm3: float
+
+    @cached_property
+    def tagged(self) -> Moves:
+        """All of the block's moves, with the new segments in place."""
+        counts = np.bincount(self.origin, minlength=len(self.moves))
+        origin = np.repeat(np.arange(counts.size), np.maximum(counts, 1))
+        tagged, at = self.moves.take(origin), np.flatnonzero((counts > 0).take(origin))
+        for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
+            columns, new = (np.atleast_2d(getattr(each, name)) for each in (tagged, self.segments))
+            for column, values in zip(columns, new, strict=True):
+                column[at] = values
+        return tagged
 
 
 @dataclass(frozen=True)
@@ -200,5 +215,14 @@ class Modulator:
         self._keep_melt_flow(block, segments, gain)
         carrying_mm3 = float(segments.volume_mm3 @ (gain != 1))
         return Modulation(
-            segments, origin, cells, weight_mm, label, move, move[varies], carrying_mm3, *map(float, amounts)
+            moves,
+            segments,
+            origin,
+            cells,
+            weight_mm,
+            label,
+            move,
+            move[varies],
+            carrying_mm3,
+            *map(float, amounts),
         )

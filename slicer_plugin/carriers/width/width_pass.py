@@ -15,7 +15,6 @@ from slicer_plugin.carriers.width.modulate import Modulation, Modulator
 from slicer_plugin.carriers.width.room import Room
 from slicer_plugin.carriers.width.skipped import Skipped
 from slicer_plugin.gcode.features import PART, Feature, is_any
-from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.reader import Block
 from slicer_plugin.gcode.survey import survey
 from slicer_plugin.gcode.writer import MoveWriter
@@ -25,19 +24,6 @@ _ROOM_USED = 0.94  # the rest is for the tag itself, which does not quite cancel
 _SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
 _MOSTLY_OUTER = 3.0  # times the plastic that carries
 _MOSTLY_SOLID = 0.6  # of the plastic that carries
-
-
-def _as_tagged(moves: Moves, written: Modulation) -> Moves:
-    """All of a block's moves, with the new segments in place."""
-    counts = np.bincount(written.origin, minlength=len(moves))
-    origin = np.repeat(np.arange(len(moves)), np.maximum(counts, 1))
-    tagged, at = moves.take(origin), np.flatnonzero((counts > 0).take(origin))
-    for name in ("start", "end", "sweep", "length_mm", "e_mm", "volume_mm3", "feed_mm_s"):
-        for column, values in zip(
-            *(np.atleast_2d(getattr(m, name)) for m in (tagged, written.segments)), strict=True
-        ):
-            column[at] = values
-    return tagged
 
 
 class WidthPass:
@@ -64,11 +50,10 @@ class WidthPass:
         watched = self.room.watch(blocks) if self.room else blocks
         return survey(watched, find_solid=self.modulator.width.solid_flow != 1)
 
-    def run(self, block: Block) -> tuple[bytes, Moves]:
+    def run(self, block: Block) -> tuple[bytes, Modulation]:
         self.labels, moves = block.labels, block.moves
         written = self.modulator.modulate(block)
-        tagged = _as_tagged(moves, written)
-        self.capacity.add(written, tagged)
+        self.capacity.add(written)
         self.skipped.add(block, written)
         self.carrying_mm3 += written.carrying_mm3
         self.solid_mm3 += float(
@@ -85,7 +70,7 @@ class WidthPass:
             self.printed_labels.update(
                 np.unique(moves.label[moves.printing & is_any(moves.feature, *PART)]).tolist()
             )
-        return self._writer.replace(block, written.segments, written.origin), tagged
+        return self._writer.replace(block, written.segments, written.origin), written
 
     def objects(self) -> list[int]:
         if not self.request.per_object:
