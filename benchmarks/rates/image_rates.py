@@ -1,6 +1,6 @@
 """How often the orientation carrier reads: real slicer output, a simulated image file, a blind `read`.
 
-python -m benchmarks.rates.image_rates [--table shards|limits|codes|layers|untagged] [--pieces 20]
+python -m benchmarks.rates.image_rates [--table shards|limits|textured|codes|layers|untagged] [--pieces 20]
 """
 
 import argparse
@@ -60,6 +60,11 @@ TABLES = {
         Row("600 dpi, 0.25 mm nozzle", "flatbed", 16, nozzle_mm=0.25, parts=BRACKETS),
         Row("600 dpi, rough bed", "flatbed", 25, {"bed_texture_mm": 0.025}),
         Row("600 dpi, 105 % flow", "flatbed", 16, {"flow": 1.05}),
+    ],
+    "textured": [
+        Row("textured bed, flatbed, 600 dpi", "flatbed", 16, {"textured_bed": True}),
+        Row("textured bed, photo, 25° tilt", "photo", 16, {"textured_bed": True}),
+        Row("textured bed, pressed hard, 600 dpi", "flatbed", 16, {"textured_bed": True, "squash": 0.8}),
     ],
     "codes": [
         Row(code, "flatbed", size, code=code, parts=PLATES)

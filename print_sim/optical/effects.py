@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from print_sim.effects import Effects, effect
+from print_sim.effects import Effects, effect, switch
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Surface(Effects):
     translucency_mm: float = effect(0.12, 0, 2, "σ of the spread of light inside light plastic")
     scratches_per_cm2: float = effect(1.0, 0, 20, "scratches of 3 to 25 mm")
     edge_roughness_mm: float = effect(0.5, 0, 3, "σ of the broken outline")
+    textured_bed: bool = switch(False, "a powder-coated sheet: more relief, glints, and uneven grooves")
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ _SHININESS = 12
 _GLARE_PATCH_MM = 12.0
 _SHEEN = 0.15
 """The share of the glare that is there outside its bright patches."""
+_GLINT_MM, _GLINT_DEPTH_MM, _GLINT_SHEEN, _GLINT_GAIN = 0.05, 0.02, 1.0, 1.3
+"""Where it touches, a textured bed leaves facets too small for the relief. Those that face the lamp shine."""
 
 
 def light_shard(shard: Shard, surface: Surface, device: Device, rng: np.random.Generator) -> Map:
@@ -39,4 +41,10 @@ def light_shard(shard: Shard, surface: Surface, device: Device, rng: np.random.G
         falling = _SURFACE_SHARE * falling + (1 - _SURFACE_SHARE) * spread
     patches = np.clip(blotches(even.shape, _GLARE_PATCH_MM / STEP_MM, rng), 0, 1.5)
     mirrored = facing(lamp + np.array([0, 0, 1])) ** _SHININESS * (_SHEEN + patches**2)
-    return (albedo + _SCUFF_ALBEDO * shard.scuffed) * falling + device.glare * mirrored
+    brightness = (albedo + _SCUFF_ALBEDO * shard.scuffed) * falling + device.glare * mirrored
+    if surface.textured_bed:
+        facets = blotches(even.shape, _GLINT_MM / STEP_MM, rng)
+        touched = np.exp(-shard.groove_mm / _GLINT_DEPTH_MM)
+        glints = touched * (_GLINT_SHEEN + _GLINT_GAIN * np.maximum(facets, 0))
+        brightness *= (1 + glints) / (1 + glints.mean())
+    return brightness

@@ -65,7 +65,7 @@ def scan_face(
     if not beads.layer.size:
         raise SimulationError(f"layer {layer} has no plastic: choose another")
     if layer:
-        surface = replace(surface, bed_texture_mm=0)
+        surface = replace(surface, bed_texture_mm=0, textured_bed=False)
     shard = break_shard(beads, area_cm2, surface, breaking, rng)
     # An image's rows run downward, which mirrors the relief's y: that is the view from below.
     flip = slice(None, None, -1 if layer else 1)

@@ -28,6 +28,8 @@ _PLACES_TRIED = 200
 _EDGE_GRAIN_MM = 1.2
 _MAX_SIDE_MM = 250
 _SQUASH_PATCH_MM = 8.0
+_TEXTURED_RELIEF_MM, _TEXTURED_GROOVES = 0.008, (1.0, 3.2)
+"""The peaks of a textured sheet hold a print up, more or less. Set by `benchmarks.fitting.bed_texture`."""
 _SCRATCH_MM = ((3.0, 25.0), (0.04, 0.2))
 """Lengths, and widths."""
 _SCRATCH_DEPTH_MM = 0.04
@@ -38,11 +40,13 @@ class Shard:
     """Maps indexed [y, x], STEP_MM apart, of the face as seen from above the printer.
 
     depth_mm : how far the surface lies below the face's plane
+    groove_mm : the part of that which is the gap between beads
     cover : 1 on the shard and 0 beside it
     scuffed : 1 where a scratch has whitened the plastic
     """
 
     depth_mm: Map
+    groove_mm: Map
     cover: Map
     scuffed: Map
     area_cm2: float
@@ -70,11 +74,14 @@ def break_shard(
     beyond = _distance(shape, beads.start - corner_mm, beads.end - corner_mm, flat, radius)
     depth = radius - np.sqrt(np.maximum(radius**2 - np.maximum(beyond, 0) ** 2, 0))
     squash = surface.squash + surface.uneven_squash * blotches(shape, _SQUASH_PATCH_MM / STEP_MM, rng)
-    depth *= np.clip(1 - squash, 0, 1)
-    depth += surface.bed_texture_mm * blotches(shape, surface.bed_grain_mm / STEP_MM, rng)
+    groove, relief_mm = depth * np.clip(1 - squash, 0, 1), surface.bed_texture_mm
+    if surface.textured_bed:
+        groove *= rng.uniform(*_TEXTURED_GROOVES)
+        relief_mm = math.hypot(relief_mm, _TEXTURED_RELIEF_MM)
+    depth = groove + relief_mm * blotches(shape, surface.bed_grain_mm / STEP_MM, rng)
     scuffed = scratches(shape, surface.scratches_per_cm2, rng)
     depth += _SCRATCH_DEPTH_MM * scuffed
-    return Shard(depth, cover, scuffed, float(outline.sum()) * OUTLINE_STEP_MM**2 / 100)
+    return Shard(depth, groove, cover, scuffed, float(outline.sum()) * OUTLINE_STEP_MM**2 / 100)
 
 
 def blotches(shape: tuple[int, ...], sigma: float, rng: np.random.Generator) -> Map:
