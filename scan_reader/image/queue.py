@@ -12,7 +12,7 @@ from scan_reader.image.levels import project
 from scan_reader.image.seeds import HOP_PX, Seed, wave_gap
 from scan_reader.image.squaring import is_tag_spacing
 
-_CLEAR_SCORE = 7.0
+CLEAR_SCORE = 7.0
 _TRIES_A_PLACE = 6
 """Failures in one place before it is given up. They cost other places nothing, so a wall or a cloth in the
 frame cannot use up a shard's search."""
@@ -20,7 +20,7 @@ _STRAY_SHARE = 0.5
 """Of a try, for a seed that led to no face."""
 _UNBROKEN_SHARE = 2
 _ECHOING_SCORE = 20.0
-"""Where unbroken lines are this clear, the faint seeds among them are their echoes."""
+"""Where lines are this clear, the faint seeds among them are their echoes."""
 _PLACE_OCTAVES = 1.7
 """Takes in a pattern's third harmonic."""
 _OFF_SCALE_DISCOUNT = 0.5
@@ -72,7 +72,7 @@ class SeedQueue:
         self._weights[self._on(face)[0]] = 0
 
     def drop_faint(self) -> None:
-        self._weights[self._scores < _CLEAR_SCORE] = 0
+        self._weights[self._scores < CLEAR_SCORE] = 0
 
     def fail(self, failure: Failure) -> None:
         seed, face = failure.seed, failure.face
@@ -84,15 +84,25 @@ class SeedQueue:
             for multiple in (1, *_HARMONICS) if failure.unbroken else (1,):
                 same = wave_gap(self._waves, multiple * wave) < _SAME_WAVE * self._frequencies
                 self._weights[near & same] = 0
-        if failure.unbroken and seed.score > _ECHOING_SCORE:
-            self._weights[
-                near & (self._scores < _CLEAR_SCORE) & (self._frequencies > np.hypot(*seed.wave) / 2)
-            ] = 0
+        if face:
+            self._drop_echoes(seed, near)
         # A coarse pattern spans a wide place, and says nothing of the fine strokes in it.
         near &= np.abs(np.log2(self._frequencies / np.hypot(*seed.wave))) < _PLACE_OCTAVES
         self._tries += near * (_UNBROKEN_SHARE if failure.unbroken else 1 if face else _STRAY_SHARE)
         self._weights[self._alike(seed) | near] *= _REPEAT_DISCOUNT
         self._weights[self._tries >= _TRIES_A_PLACE] = 0
+
+    def recall(self, failure: Failure) -> None:
+        """A failure in a coarser level. Strokes that gave no tag there may yet, where they are sharp."""
+        if failure.unbroken:
+            self.fail(failure)
+        elif failure.face and failure.seed.score > _ECHOING_SCORE:
+            self._drop_echoes(failure.seed, self._on(failure.face)[0])
+
+    def _drop_echoes(self, seed: Seed, near: NDArray[np.bool_]) -> None:
+        if seed.score > _ECHOING_SCORE:
+            finer = self._frequencies > np.hypot(*seed.wave) / 2
+            self._weights[near & finer & (self._scores < CLEAR_SCORE)] = 0
 
     def _alike(self, seed: Seed) -> NDArray[np.bool_]:
         return wave_gap(self._waves, seed.wave) < _SAME_WAVE * np.hypot(*seed.wave)
@@ -104,7 +114,7 @@ class SeedQueue:
         """The seeds in the tiles over which a seed's lines run on without a gap, from those at `start`."""
         tiles = tuple((self._places // (HOP_PX * seed.level.step)).astype(int).T)
         lined = np.zeros([at.max() + 1 for at in tiles], bool)
-        alike = self._alike(seed) & (self._scores >= _CLEAR_SCORE)
+        alike = self._alike(seed) & (self._scores >= CLEAR_SCORE)
         lined[tuple(at[alike] for at in tiles)] = True
         patch = ndimage.label(lined)[0][tiles]
         return np.isin(patch, patch[start & alike])

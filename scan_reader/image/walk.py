@@ -10,7 +10,7 @@ from scan_reader.image.dashes import is_unbroken
 from scan_reader.image.face import Face, follow
 from scan_reader.image.levels import Level, project, pyramid
 from scan_reader.image.objects import PictureObject
-from scan_reader.image.queue import Failure, SeedQueue
+from scan_reader.image.queue import CLEAR_SCORE, Failure, SeedQueue
 from scan_reader.image.seeds import Seed, find_seeds
 from scan_reader.image.squaring import squared
 
@@ -18,6 +18,9 @@ _QUICK_PIXELS = 5e6
 """Levels up to this size are searched together. Each larger one is searched only if those show no tag."""
 _STRAY_TRIES = 48
 """Faint seeds that lead to no face, before the other faint ones are given up as noise."""
+_FAINT_FACE_COST = 5
+"""In such tries, for a faint seed whose face gave no tag."""
+_SENSOR_PERIOD_PX = 2.5
 _MAX_FACES = 60
 """Faces followed in vain before a set of levels is given up, which bounds the time for any picture."""
 _JUDGED_STROKES = 36**2
@@ -68,6 +71,8 @@ class SeedWalk:
         slow = [[level] for level in self._levels[::-1] if level.grey.size > _QUICK_PIXELS]
         for done, levels in enumerate([quick, *slow]):
             seeds = [seed for level in levels for seed in find_seeds(level, self._thing.covers)]
+            if self._thing.rest and done:  # a bare lid shows the sensor's own pattern
+                seeds = [seed for seed in seeds if np.hypot(*seed.wave) < 1 / _SENSOR_PERIOD_PX]
             if seeds and (
                 yield from self._walk(SeedQueue(seeds, self._pixel_mm), report, done, 1 + len(slow))
             ):
@@ -79,8 +84,9 @@ class SeedWalk:
         self, queue: SeedQueue, report: Callable[[float], object], done: int, rounds: int
     ) -> Generator[FaceCells, None, bool]:
         for failure in self._failures:  # a finer level shows the same patterns again
-            if failure.unbroken:
-                queue.fail(failure)
+            queue.recall(failure)
+        if self._thing.rest:  # a piece there looks like the ground but for its strokes, so those are clear
+            queue.drop_faint()
         found, strays, faces = False, 0, 0.0
         while seed := queue.next():
             if faces >= _MAX_FACES:
@@ -92,13 +98,13 @@ class SeedWalk:
             if face and not unbroken:
                 yield from self._grids(face, seed)
             if face and self._claimed:
-                found = True
+                found, strays = True, 0
                 queue.clear(face)
                 continue
             self._failures.append(Failure(seed, face, unbroken))
             queue.fail(self._failures[-1])
             faces += 1 if face else _STRAY_COST
-            strays += face is None
+            strays += 1 if face is None else _FAINT_FACE_COST * (seed.score < CLEAR_SCORE)
             if strays >= _STRAY_TRIES:
                 queue.drop_faint()
         return found
