@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
 from codec.carriers import Carrier
 from codec.check import CHECK_BITS, Checker
 from codec.progress import Progress, labelled
@@ -11,6 +13,7 @@ from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.scene import Piece, overview, segmentations
 from scan_reader.pieces.view import volume_view
 from scan_reader.pieces.windows import cut_out, windows, working_voxel_mm
+from scan_reader.reading import Reading, Verdict
 from scan_reader.result import Codes, Result, Search
 
 MAX_PIECES = 24
@@ -23,6 +26,10 @@ def _attempts(
     """Each window of a piece in turn: by width, then by re-hatched layers."""
     for window in windows(piece, working_voxel_mm(volume)):
         voxels = cut_out(volume, piece, window, lambda done: progress("loading", done))
+        if not np.ptp(voxels.values):
+            name = next(code.code.name for each in codes.values() for code in each)
+            yield Result(Reading(Verdict.NOTHING, Carrier.WIDTH, name), volume_view(voxels, None), piece)
+            continue
         if codes[Carrier.WIDTH]:
             from scan_reader.volume import read_volume
 

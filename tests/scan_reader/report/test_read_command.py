@@ -5,6 +5,7 @@ import io
 import json
 import os
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,6 +175,31 @@ def test_the_report_shows_markup_as_text_and_repeats_exactly(scan, finding, cli,
     assert len(page.links) == 2 and all(link.startswith("data:image/png") for link in page.links)
     wanted = (name.name, field, ID, finding.scan["sha256"], "anyone can make such a tag", *facts["limits"])
     assert [text for text in wanted if text not in page.text] == []
+
+
+def test_the_report_names_the_case_the_bound_the_registry_and_ids_that_differ(cli, tmp_path):
+    golden = Path(__file__).parents[2] / "format" / "golden" / "orientation.jpg"
+    job = tagged_job("bracket", "0123456789abcdef", carrier="orientation")
+    shards = [Image.open(golden), Image.fromarray(scan_face(job, 1, 18, device=Flatbed(dpi=250)).pixels)]
+    sheet = Image.new("L", (1900, 1000), 255)
+    for left, shard in zip((60, 900), shards, strict=True):
+        sheet.paste(shard, (left, 60))
+    sheet.save(tmp_path / "page.png", compress_level=1)
+    (tmp_path / "torn.png").write_bytes(b"\x89PNG torn")
+    case = {"--case": "C-<7>", "--exhibit": "E 12", "--examiner": "A. Name", "--date": "1 May"}
+    options = [*(word for pair in case.items() for word in pair), "--report", tmp_path / "r.html", "--json"]
+    facts = cli("read", tmp_path / "page.png", tmp_path / "torn.png", *options).facts
+    boxes = {piece["id"]: piece["box_px"] for piece in facts["scans"][0]["pieces"]}
+    assert boxes[ID][2] < 900 < boxes["0123456789abcdef"][0]
+    text = Page((tmp_path / "r.html").read_text("utf-8")).text
+    assert text.index("one in a billion") < text.index("The IDs differ") < text.index(f"ID {ID}")
+    wanted = (
+        *case.values(),
+        "keeps no registry",
+        hashlib.sha256(b"\x89PNG torn").hexdigest(),
+        "piece marked",
+    )
+    assert [each for each in wanted if each not in text] == []
 
 
 def test_a_report_never_replaces_evidence_or_a_key(scan, owner_key, cli):
