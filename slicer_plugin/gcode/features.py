@@ -108,6 +108,8 @@ def _ranges(wanted: tuple[Feature, ...]) -> list[tuple[np.uint8, np.uint8]]:
 
 def is_any(feature: NDArray[np.uint8], *wanted: Feature) -> NDArray[np.bool_]:
     """Which entries are one of `wanted`. Many times faster than np.isin, or than == with a `Feature`."""
+    if len(wanted) == 1:
+        return feature == wanted[0].value
     return reduce(
         or_, (feature - first <= more if more else feature == first for first, more in _ranges(wanted))
     )

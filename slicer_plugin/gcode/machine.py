@@ -252,7 +252,7 @@ class Machine:
             relative_e=track.relative_e[acts],
             relative_xyz=track.relative_xyz[acts],
             has_e=track.has_e[acts],
-            inherits_feed=np.diff(np.cumsum(track.has_feed).take(rows), prepend=-1) == 0,
+            inherits_feed=np.diff(np.cumsum(track.has_feed, dtype=np.int32).take(rows), prepend=-1) == 0,
             needs_e=self._needs_e(track)[acts],
             epoch=self._epochs(fences).take(rows),
             gap=gaps[1:],

@@ -114,14 +114,17 @@ def _skip_blanks(buffer: Bytes, at: Index) -> tuple[Index, Bytes]:
 
 def _read_numbers(buffer: Bytes, at: Index) -> tuple[Floats, Index]:
     """The decimals at each offset (NaN for none) and their ends. As in firmware, there is no exponent."""
-    at, char = _skip_blanks(buffer, at)
+    if _is_blank(char := buffer.take(at)).any():
+        at, char = _skip_blanks(buffer, at)
     negative = char == ord("-")
-    at += negative | (char == ord("+"))
+    if (signed := negative | (char == ord("+"))).any():
+        at = at + signed
+        char = buffer.take(at)
     mantissa: NDArray[np.uint32] | Floats = np.zeros(at.size, dtype=np.uint32)
     length, decimals = np.zeros((2, at.size), dtype=np.uint8)
     alive, after_point = np.ones(at.size, dtype=bool), np.zeros(at.size, dtype=bool)
     for column in range(_MAX_NUMBER_CHARS):
-        char = buffer[column:].take(at)
+        char = buffer[column:].take(at) if column else char
         digit = char - np.uint8(ord("0"))
         is_digit = (digit < 10) & alive
         is_point = (char == ord(".")) & alive & ~after_point
@@ -165,13 +168,14 @@ def _read_words(buffer: Bytes, code_end: Index) -> tuple[Floats, Mask, Mask]:
         if not is_letter.all():
             done = np.flatnonzero(~is_letter)
             garbled[rows[done[~_ENDS_CODE.take(char[done])]]] = True
-            rows, at, letter = rows[is_letter], at[is_letter], letter[is_letter]
+            going = np.flatnonzero(is_letter)
+            rows, at, letter = rows.take(going), at.take(going), letter.take(going)
         if not rows.size:
             break
         value, at = _read_numbers(buffer, at + 1)
         cell = _SLOT.take(letter) * count + rows
-        foreign[rows[~np.isnan(cells.take(cell))]] = True
-        garbled[rows[np.isnan(value)]] = True
+        foreign[rows.compress(~np.isnan(cells.take(cell)))] = True
+        garbled[rows.compress(np.isnan(value))] = True
         cells[cell] = value
         code_end[rows] = at
     garbled[rows] = True

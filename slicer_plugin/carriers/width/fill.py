@@ -19,7 +19,7 @@ Singles = NDArray[np.float32]
 
 _PIXEL_MM = (0.2, 1.5)
 _CHORD_MM = 0.5
-_MARGIN = 10
+_MARGIN = 6
 """Pixels around the plastic. They stay empty, and let a part grow before its rasters are made anew."""
 
 _COVERED = 0.6

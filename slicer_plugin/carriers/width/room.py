@@ -51,7 +51,7 @@ class Room:
 
     def cuts(self, moves: Moves, move: Index, begin: Floats, finish: Floats, columns: Index) -> Floats:
         """The share to leave out of each stretch, which lies in (2, n) `columns`. Ask once for each block."""
-        inner = move[~is_any(moves.feature, Feature.OUTER_WALL).take(move)]
+        inner = move.compress(~is_any(moves.feature, Feature.OUTER_WALL).take(move))
         self._too_late |= bool(inner.size and moves.layer[inner[-1]] + 2 >= self._newest_layer)
         cut = self._wanted(moves, move, begin, finish)
         mm3 = moves.volume_mm3.take(move) * (finish - begin)
