@@ -22,7 +22,7 @@ TAG_ID = "5ca1ab1e0ddba115"
 def _exports(scan: CtScan, only: str) -> Iterator[tuple[str, exports.Export]]:
     """Each lasts until the next is asked for."""
     counts, spacing = exports.as_counts(scan.volume), (scan.voxel_mm,) * 3
-    writers = exports.LOSSLESS | exports.LOSSY
+    writers = exports.LOSSLESS | exports.CUBIC | exports.LOSSY
     for name in [name for name in (*writers, *CONDITIONS) if only in name]:
         with tempfile.TemporaryDirectory() as folder:
             if name in writers:

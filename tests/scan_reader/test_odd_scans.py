@@ -75,6 +75,17 @@ def test_any_picture(tmp_path_factory, shape, fill, kind, dpi):
     _check(path, dpi=dpi)
 
 
+def test_walls_in_the_frame_cannot_use_up_a_shards_search(tmp_path):
+    rng, shard = np.random.default_rng(0), np.asarray(Image.open(GOLDEN).convert("L"))
+    row, column = np.indices((len(shard), 220))
+    walls = [
+        128 + 90 * np.sign(np.sin((row + slope * column) * 2 * np.pi / period)) + rng.normal(0, 4, row.shape)
+        for period, slope in zip(np.linspace(5.3, 14, 8), rng.uniform(-0.6, 0.6, 8), strict=True)
+    ]
+    Image.fromarray(np.hstack([*walls, shard]).astype(np.uint8)).save(tmp_path / "a.png", compress_level=1)
+    assert fragmark.read(tmp_path / "a.png").id == ID
+
+
 def test_a_bug_has_its_own_exit_code_and_costs_no_other_scan(cli, monkeypatch, tmp_path):
     cut_objects = picture_search.cut_objects
     monkeypatch.setattr(picture_search, "cut_objects", lambda grey: cut_objects(grey if grey.any() else None))
