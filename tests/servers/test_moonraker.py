@@ -124,12 +124,16 @@ def test_a_print_that_ends_while_moonraker_connects_is_recorded(server, job, out
     monkeypatch.setattr(klipper, "answer", end_unannounced)
     server.start()
     assert outcomes("late.gcode") == ["done"]
+    monkeypatch.setattr(klipper, "answer", answer)
+    klipper.restart()  # Moonraker itself may have missed the end, and would refuse the next start
+    server.wait_for_klipper()
 
 
 def test_a_print_outlasts_a_crash_and_a_crash_while_tagging_leaves_no_copy(
     server, job, outcomes, stuck_start
 ):
-    server.upload("crash.gcode", job, print="true")
+    server.upload("crash.gcode", job)
+    assert server.print("crash.gcode")[0] == 200
     server.stop(crash=True)
     server.start()
     assert any(server.copies.glob("*/crash.gcode"))
