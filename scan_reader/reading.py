@@ -24,11 +24,14 @@ class CellGrid:
     expected : like `soft`, ±1 where the chip is known (everywhere with an ID, else the pilot) and 0 elsewhere
     to_scan : (4, 4) float, projective. Takes (i, j, k, 1), with cell corners at whole numbers, to
         (x, y, z, w); x / w, y / w, z / w are column, row and slice, with voxel centres at whole numbers.
+    mesh : on a wall, j counts planes upward, and this is (ni + 1, nj + 1, 2), the column and row of the
+        cells' corners. A wall may curve, so `to_scan` is then only roughly right.
     """
 
     soft: NDArray[np.floating]
     expected: NDArray[np.int8]
     to_scan: NDArray[np.floating]
+    mesh: NDArray[np.floating] | None = None
 
 
 @dataclass(frozen=True, eq=False)

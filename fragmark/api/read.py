@@ -81,7 +81,8 @@ class Finding:
 
 def codes_named(name: str, pictures: bool) -> Codes:
     """The code in each form that the scan can show."""
-    shown = [Carrier.ORIENTATION] if pictures else list(Carrier)
+    on_walls = name == DEFAULT_CODE
+    shown = [Carrier.ORIENTATION] if pictures and not on_walls else list(Carrier)
     usable = [carrier for carrier in shown if name in PRINTABLE[carrier]]
     if not usable:
         kind, names = ("a picture", PRINTABLE[Carrier.ORIENTATION]) if pictures else ("a volume", CODE_NAMES)

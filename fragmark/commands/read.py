@@ -47,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--code", choices=CODE_NAMES, default=DEFAULT_CODE, help="the code that the part was tagged with")
     add("--report", type=Path, metavar="F.html", help="write the findings as one HTML page")
-    add("--layers", action="store_true", help="the files, or a folder's, are pictures of one piece's layers")
+    add("--layers", "--one-piece", action="store_true", help="the files, or a folder's, all show one piece")
     add("--shape", type=_shape, metavar="X,Y,Z", help="columns, rows and slices of a raw file")
     add("--dtype", metavar="TYPE", help="number type of such a file: uint16, float32, '>u2' for big-endian")
     add("--offset", type=int, metavar="BYTES", help="length of such a file's header, which is skipped")

@@ -1,7 +1,7 @@
 """The little that is kept of a piece for the report, so that its voxels can be let go."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from scan_reader.pieces.resample import Voxels
 from scan_reader.reading import CellGrid
 
 SECTION_PIXEL_MM = 0.07
+WALL_PIXEL_MM = 0.04
 MAX_SECTION_SIDE = 1000
 BODY_SIDE = 200
 """Voxels along the longest side of the copy that is kept for drawing the piece."""
@@ -150,12 +151,32 @@ def _cell_outline(votes: NDArray[np.int8], to_scan: Floats) -> Floats:
     return np.c_[x / w, y / w]
 
 
+def _wall_view(grey: Plane, grid: CellGrid, mesh: Floats, page: Page) -> View:
+    """The wall unrolled, with every column of cells drawn equally wide. It has no single pose."""
+    votes, expected, to_scan = _cropped(replace(grid, to_scan=np.eye(4)))
+    size = np.multiply(votes.shape[:2], CELL_MM[[0, 2]])
+    counts = np.ceil(size / max(WALL_PIXEL_MM, size.max() / MAX_SECTION_SIDE)).astype(int)
+
+    def in_picture(i: Floats, j: Floats) -> Floats:
+        at = [i + to_scan[0, 3], j + to_scan[1, 3]]
+        return np.array([ndimage.map_coordinates(mesh[..., n], at, order=1, mode="nearest") for n in (0, 1)])
+
+    across, up = ((np.arange(n) + 0.5) / n * cells for n, cells in zip(counts, votes.shape, strict=False))
+    places = in_picture(*np.meshgrid(across, up))[::-1]
+    unrolled = ndimage.map_coordinates(grey, places, np.float32, order=1, cval=np.nan)
+    section = Section("The wall, unrolled", unrolled, (size[0], size[1]), votes[..., 0], expected[..., 0])
+    outline = in_picture(*_cell_outline(votes, np.eye(4)).T).T
+    return View((section,), votes, expected, page=page, outline=outline)
+
+
 def picture_view(grey: Plane, grid: CellGrid | None, page: Page, outline: Floats) -> View:
     """`outline` is that of the object which was searched. Where cells were found, theirs replaces it."""
     if grid is None:
         return View((Section("The picture", page.grey, page.size, in_mm=False),), page=page, outline=outline)
-    cells = votes, _, to_scan = _cropped(grid)
     values = grey.astype(np.float32) if grey.dtype == np.float16 else grey
+    if grid.mesh is not None:
+        return _wall_view(values, grid, grid.mesh, page)
+    cells = votes, _, to_scan = _cropped(grid)
     section = _section("The face, squared to its cells", values, cells, 2, 0.0)
     return View(
         (section,), *cells, page=page, outline=_cell_outline(votes, to_scan) if votes.any() else outline

@@ -1,5 +1,6 @@
 """Each verdict in words, and what to try next. The terminal, the JSON and the page all say the same."""
 
+from codec.carriers import Carrier
 from scan_reader.budget import MAX_CHECKS
 from scan_reader.formats.scan import MAX_LAYERS, SLICE_FOLDER, Pictures, Volume
 from scan_reader.reading import Verdict
@@ -10,6 +11,12 @@ PROCEDURE_BOUND = 1e-9
 GOOD_VOXEL_MM = 0.105
 GOOD_PLASTIC_MM3 = 2400.0
 """About 3 g, from which a part with two walls and sparse infill usually reads."""
+
+LIGHTING = (
+    "To photograph a wall, darken the room and hold one lamp about 30° above the wall, so that it shines "
+    "across the layer lines and not along them. No flash. Focus on the wall, square on, from about 12 cm."
+)
+MORE_PHOTOS = "Take another photo with the lamp on the opposite side, and read both with --one-piece."
 
 METHOD = (
     "Fragmark divides a print into cells of 2 × 2 × 0.8 mm and writes one bit into each, as a change in bead "
@@ -84,8 +91,12 @@ def next_steps(scan: Volume | Pictures, result: Result | None) -> list[str]:
     key = ["The tag may be under a key that was not given: ask the printer's owner."] if present else []
     if isinstance(scan, Volume):
         return key + _volume_advice(scan, result)
+    if result and result.reading.carrier is Carrier.WIDTH:
+        return [*key, LIGHTING, MORE_PHOTOS]
     return [
         *key,
+        LIGHTING,
+        MORE_PHOTOS,
         "Scan the face that lay on the print bed, clean and flat, at 600 dpi. It takes about 16 cm².",
-        "Most tags are inside the part and show only in a CT scan. If this is a CT slice, give its folder.",
+        "Most tags show only inside a wall, or in a CT scan. If this is a CT slice, give its folder.",
     ]

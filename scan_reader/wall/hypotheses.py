@@ -1,0 +1,111 @@
+"""The ways in which a tag may lie on a wall, found from the photo and the pilot alone. Nothing is decoded."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+
+from codec.mosaic import COLOURS
+from scan_reader.image.objects import PictureObject
+from scan_reader.matching import evidence_bits
+from scan_reader.wall.cells import WallCells, taught, wall_cells
+from scan_reader.wall.columns import Upright, upright
+from scan_reader.wall.patches import Map, find_patches
+from scan_reader.wall.placing import Placing, bent, grown
+from scan_reader.wall.planes import find_planes
+from scan_reader.wall.ruler import find_ruler
+from scan_reader.wall.slope import regular_walks
+from scan_reader.wall.straighten import Strips, straighten
+from scan_reader.wall.walk import upright_walks
+
+_MOST_PATCHES = 4
+_MIN_RULER = 9.0
+_MIN_BORDERS, _CLEAR_BORDERS = 7.0, 12.0
+"""How clear the borders between cells must be for the quick walks, and for the slow one along slopes."""
+_MOST_QUICK, _MOST_SLOW = 4, 2
+_FOLLOWED_BITS = -16.0
+"""A walk with a lower score is not fitted further. Wrong ones score about −20."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """One way in which the cells may lie. No data bit, ID or key has had a part in finding it.
+
+    soft : (COLOURS,), the log odds of a one for each colour of the mosaic, with no shift left to find
+    score : log₂ of the winnings from betting on the pilot, less the cost of choosing this walk among all.
+        An untagged wall reaches b with a chance under 2⁻ᵇ a search. One that was fitted further
+        keeps the score of the walk that it came from.
+    pilot_bits : those winnings for `soft` itself. Fitting inflates them, so they only rank hypotheses.
+    """
+
+    soft: Map
+    score: float
+    pilot_bits: float
+    cells: WallCells
+    placing: Placing
+
+
+def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
+    """The cheap and likely ones first; none where nothing looks like the cells of a tag.
+
+    pilot : (COLOURS,) of ±1, and 0 for data
+    """
+    pilot = pilot.astype(np.float32).reshape(COLOURS)
+    for patch in islice(find_patches(thing), _MOST_PATCHES):
+        for ribbed in (False, True):
+            candidates = _candidates(straighten(patch, ribbed))
+            for cells, ways in candidates[:_MOST_QUICK]:
+                yield from _followed(cells, _quick_walks(ways[0], pilot), pilot)
+            for cells, ways in candidates[:_MOST_SLOW]:
+                for way in ways:
+                    if way.clarity > _CLEAR_BORDERS:
+                        yield from _followed(
+                            cells, map(way.on_wall, regular_walks(way.odds, pilot, True)), pilot
+                        )
+
+
+def _candidates(strips: Strips) -> list[tuple[WallCells, list[Upright]]]:
+    """Each way to cut the wall into planes that shows borders between cells, the clearest first."""
+    ruler = find_ruler(strips)
+    if ruler is None or ruler.clarity < _MIN_RULER:
+        return []
+    found = [
+        (cells, list(upright(cells.odds)))
+        for planes in find_planes(strips, ruler)
+        for cells in wall_cells(strips, planes)
+    ]
+    return sorted(
+        (each for each in found if each[1][0].clarity > _MIN_BORDERS), key=lambda each: -each[1][0].clarity
+    )
+
+
+def _quick_walks(way: Upright, pilot: Map) -> Iterator[Placing]:
+    return map(way.on_wall, chain(regular_walks(way.odds, pilot, False), upright_walks(way.odds, pilot)))
+
+
+def _hypothesis(cells: WallCells, placing: Placing, pilot: Map, score: float | None = None) -> Hypothesis:
+    soft = placing.fold(cells.odds)
+    bits = evidence_bits(soft, pilot)
+    return Hypothesis(soft, bits - placing.choice_bits if score is None else score, bits, cells, placing)
+
+
+def _followed(cells: WallCells, placings: Iterable[Placing], pilot: Map) -> Iterator[Hypothesis]:
+    """The best walk, fitted in ever more ways, and then all the walks as they were."""
+    walks = sorted((_hypothesis(cells, each, pilot) for each in placings), key=lambda each: -each.score)
+    score, placing = walks[0].score, walks[0].placing
+    if score > _FOLLOWED_BITS:
+        placing = bent(placing, cells.odds, pilot)
+        better = taught(cells, placing.colours, pilot * placing.sign)
+        yield _hypothesis(better, placing, pilot, score)
+        placing = grown(placing, better.odds, pilot)
+        better = taught(better, placing.colours, pilot * placing.sign)
+        yield _hypothesis(better, placing, pilot, score)
+        again = _quick_walks(next(upright(better.odds)), pilot)
+        placing = bent(
+            max((_hypothesis(better, each, pilot) for each in again), key=lambda each: each.score).placing,
+            better.odds,
+            pilot,
+        )
+        yield _hypothesis(taught(better, placing.colours, pilot * placing.sign), placing, pilot, score)
+    yield from walks
