@@ -19,7 +19,7 @@ from scan_reader.formats.limits import MAX_FILES, check_unpacked
 from scan_reader.formats.scan import Pictures, Plane, Volume, decoding
 from scan_reader.formats.stream import CHUNK_BYTES
 
-_SINGLE_FILES: dict[bytes, Callable[[Path], Any]] = {
+_SINGLE_FILES: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZ": bz2.open,
     b"\xfd7": lzma.open,
@@ -65,7 +65,8 @@ class _Unpacked:
                         self._save(archive.open(member), member.filename)
             return
         if mark in _SINGLE_FILES:
-            path = self._save(_SINGLE_FILES[mark](path), path.stem)
+            with path.open("rb") as file:
+                path = self._save(_SINGLE_FILES[mark](file), path.stem, file)
             with path.open("rb") as file:
                 if file.read(262)[257:] != b"ustar":
                     return
@@ -76,14 +77,15 @@ class _Unpacked:
                 if entry.isfile() and (source := tar.extractfile(entry)):
                     self._save(source, entry.name)
 
-    def _save(self, source: IO[bytes], name: str) -> Path:
+    def _save(self, source: IO[bytes], name: str, packed: IO[bytes] | None = None) -> Path:
+        """`packed` is the file under a stream that states no size. It is judged by the part read so far."""
         parts = [part.replace(":", "_") for part in name.replace("\\", "/").split("/") if part.strip(". ")]
         target = self.top.joinpath(*parts or ["unnamed"])
         target.parent.mkdir(parents=True, exist_ok=True)
         with source, target.open("xb") as file:
             while data := source.read(CHUNK_BYTES):
                 self._bytes += len(data)
-                check_unpacked(self._path, self._bytes)
+                check_unpacked(self._path, self._bytes, packed.tell() if packed else None)
                 file.write(data)
         return target
 

@@ -66,17 +66,20 @@ def read_header(path: Path, file: BinaryIO) -> Any:
     return pydicom.dcmread(file, stop_before_pixels=True, force=True)
 
 
+def _jpeg2k_size(data: bytes) -> tuple[int, ...]:
+    return struct.unpack_from(">2I", data, data.index(_JPEG2K_SIZE) + 8)
+
+
 def _decoded(path: Path, header: Any, codec: str, data: bytes) -> NDArray[np.number]:
     samples, bits = header.get("SamplesPerPixel", 1), header.BitsAllocated
     shape = (header.Rows, header.Columns, samples)[: 2 + (samples > 1)]
     room = bytearray(header.Rows * header.Columns * samples * max(bits // 8, 2))  # no frame may be larger
-    if codec == "jpeg2k":  # these two unpack a frame before they look at the room for it
-        check_picture(path, *struct.unpack_from(">2I", data, data.index(_JPEG2K_SIZE) + 8), 8 * samples)
-    elif codec == "jpegxl":
-        check_picture(path, *stated_size(data), 8 * samples)
+    if codec in ("jpeg2k", "jpegxl"):  # these two unpack a frame before they look at the room for it
+        columns, rows = _jpeg2k_size(data) if codec == "jpeg2k" else stated_size(data)
+        check_picture(path, columns, rows, 8 * samples)
     if codec in ("deflate", "none"):
-        data = imagecodecs.deflate_decode(data, raw=True, out=room) if codec == "deflate" else data
-        pixels = np.frombuffer(data, f"<u{bits // 8}", int(np.prod(shape))).reshape(shape)
+        plain = imagecodecs.deflate_decode(data, raw=True, out=room) if codec == "deflate" else data
+        pixels = np.frombuffer(plain, f"<u{bits // 8}", int(np.prod(shape))).reshape(shape)
     else:
         pixels = getattr(imagecodecs, f"{codec}_decode")(data, out=room).reshape(shape)
     if header.get("PixelRepresentation") and pixels.dtype.kind == "u":

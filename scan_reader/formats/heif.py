@@ -18,8 +18,8 @@ def open_heif(path: Path) -> Pictures:
     """Every picture of a burst. The library sets them upright, and leaves out thumbnails and depth maps."""
     with decoding(path, "a HEIF picture"):
         sizes = [image.size for image in pi_heif.open_heif(path)]
-    for size in sizes:
-        check_picture(path, *size, _PIXEL_BYTES)
+    for columns, rows in sizes:
+        check_picture(path, columns, rows, _PIXEL_BYTES)
     check_pages(path, len(sizes), sum(columns * rows for columns, rows in sizes))
 
     def load(index: int) -> Plane:

@@ -50,8 +50,9 @@ def check_packing(path: Path, unpacked: int, packed: int, free: int, unit: str, 
         )
 
 
-def check_unpacked(path: Path, size: int) -> None:
-    check_packing(path, size, path.stat().st_size, FREE_ARCHIVE_BYTES, "bytes or more", "give it unpacked")
+def check_unpacked(path: Path, size: int, packed: int | None = None) -> None:
+    packed = packed or path.stat().st_size
+    check_packing(path, size, packed, FREE_ARCHIVE_BYTES, "bytes or more", "give it unpacked")
 
 
 def check_pages(path: Path, count: int, pixels: int) -> None:

@@ -80,7 +80,7 @@ def _pixel_bytes(image: Any) -> int:
 
 def _grey(path: Path, image: Any) -> Plane:
     image.draft("L", None)  # a JPEG holds its brightness apart, so the colours need no decoding
-    check_picture(path, *image.size, _pixel_bytes(image))
+    check_picture(path, image.width, image.height, _pixel_bytes(image))
     if image.mode in ("L", "I", "F") or image.mode.startswith("I;16"):
         grey = np.asarray(image)
     elif "A" in image.getbands():
