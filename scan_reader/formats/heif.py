@@ -24,7 +24,8 @@ def open_heif(path: Path) -> Pictures:
 
     def load(index: int) -> Plane:
         with decoding(path, "a HEIF picture"):
-            pixels = np.asarray(pi_heif.open_heif(path)[index])
+            image = pi_heif.open_heif(path)[index]  # it owns the pixels, and must outlive their use
+            pixels = np.asarray(image)
         strips = (pixels[top : top + _STRIP_ROWS] for top in range(0, len(pixels), _STRIP_ROWS))
         return np.concatenate([np.rint(to_grey(strip)).astype(pixels.dtype) for strip in strips])
 

@@ -1,5 +1,6 @@
 """Real slicer output, tagged, imaged by the simulator, and read through the command."""
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -40,3 +41,14 @@ def test_a_tilted_photo_with_a_false_dpi_reads(tagged, cli, tmp_path):
     with Image.open(photo) as image:
         image.save(tmp_path / "shared.jpg", dpi=(72, 72), quality=90)
     assert cli("read", tmp_path / "shared.jpg", "--json").facts["id"] == TAG_ID
+
+
+def test_a_shard_from_a_textured_bed_is_grainier_and_reads(tagged, cli, tmp_path):
+    gcode, grain = tagged(), []
+    for setting in ("textured_bed=false", "textured_bed=true"):
+        options = ("--fragment-cm2", 16, "--set", "dpi=300", "--set", setting)
+        assert cli("simulate", gcode, "-o", tmp_path / "a.png", *options).code == 0
+        grey = np.asarray(Image.open(tmp_path / "a.png").convert("L"), float)
+        grain.append(np.abs(np.diff(grey[len(grey) // 2])).mean())
+    assert grain[1] > 1.2 * grain[0]
+    assert cli("read", tmp_path / "a.png", "--json").facts["id"] == TAG_ID
