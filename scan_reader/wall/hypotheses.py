@@ -23,6 +23,10 @@ _MOST_PATCHES = 4
 _MIN_RULER = 9.0
 _MIN_BORDERS, _CLEAR_BORDERS = 7.0, 12.0
 """How clear the borders between cells must be for the quick walks, and for the slow one along slopes."""
+_USUAL_BOXES = 8000
+"""Strips × planes, about 20 cm². On a larger wall a tag is clearer, and the slow walk dearer."""
+_STARK_BORDERS, _REGULAR_SHARE = 30.0, 0.58
+"""Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 0.9."""
 _MOST_QUICK, _MOST_SLOW = 4, 2
 _FOLLOWED_BITS = -16.0
 """A walk with a lower score is not fitted further. Wrong ones score about −20."""
@@ -59,7 +63,7 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
                 yield from _followed(cells, _quick_walks(ways[0], pilot), pilot)
             for cells, ways in candidates[:_MOST_SLOW]:
                 for way in ways:
-                    if way.clarity > _CLEAR_BORDERS:
+                    if way.clarity > _CLEAR_BORDERS * max(way.odds.size / _USUAL_BOXES, 1) ** 0.5:
                         yield from _followed(
                             cells, map(way.on_wall, regular_walks(way.odds, pilot, True)), pilot
                         )
@@ -75,9 +79,16 @@ def _candidates(strips: Strips) -> list[tuple[WallCells, list[Upright]]]:
         for planes in find_planes(strips, ruler)
         for cells in wall_cells(strips, planes)
     ]
-    return sorted(
-        (each for each in found if each[1][0].clarity > _MIN_BORDERS), key=lambda each: -each[1][0].clarity
-    )
+    clear = (each for each in found if each[1][0].clarity > _MIN_BORDERS and not _is_regular(*each))
+    return sorted(clear, key=lambda each: -each[1][0].clarity)
+
+
+def _is_regular(cells: WallCells, ways: list[Upright]) -> bool:
+    """Whether a few profiles make up the face, as of a grille or of rows of beads. A tag is random."""
+    if ways[0].clarity < _STARK_BORDERS:
+        return False
+    powers = np.linalg.eigvalsh(cells.odds.T @ cells.odds)
+    return bool(powers[-2:].sum() > _REGULAR_SHARE * powers.sum())
 
 
 def _quick_walks(way: Upright, pilot: Map) -> Iterator[Placing]:
