@@ -18,6 +18,8 @@ CHECK_BITS = 48
 PUBLIC_KEY = b"fragmark public key"
 """Used when the owner has no key. Anyone can read, and make, a tag under it."""
 
+_WHITENING = random_bits("whitening", max(ID_BITS) + CHECK_BITS)
+
 
 def parse_id(text: str) -> bytes:
     """An ID from its 16 or 32 hex digits, which may be grouped by spaces, dashes or colons."""
@@ -37,14 +39,21 @@ def describe_key(key: Mapping[str, Any]) -> str:
     return f"the private key {key['name']!r} (fingerprint {key['fingerprint']})"
 
 
-def _check_value(tag_id: bytes, key: bytes) -> bytes:
+def check_value(tag_id: bytes, key: bytes) -> bytes:
     return hmac.digest(key, bytes([FORMAT_VERSION]) + tag_id, "sha256")[: CHECK_BITS // 8]
 
 
 def seal(tag_id: bytes, key: bytes, length: int) -> Symbols:
     """The message of `length` bits: the ID, its check value and zeros, whitened so that no ID is special."""
-    bits = np.unpackbits(np.frombuffer(tag_id + _check_value(tag_id, key), dtype=np.uint8))
+    bits = np.unpackbits(np.frombuffer(tag_id + check_value(tag_id, key), dtype=np.uint8))
     return np.pad(bits, (0, length - bits.size)) ^ random_bits("whitening", length)
+
+
+def unseal(message: Symbols, id_bits: int) -> tuple[bytes, bytes]:
+    """The ID in a message, and the check value that it claims."""
+    size = id_bits + CHECK_BITS
+    packed = np.packbits(message[:size].astype(np.uint8) ^ _WHITENING[:size]).tobytes()
+    return packed[: id_bits // 8], packed[id_bits // 8 :]
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,6 @@ class Checker:
         self.keys = tuple(keys)
         self.check_bits = check_bits
         self.checks = 0
-        self._whitening = random_bits("whitening", max(ID_BITS) + CHECK_BITS)
 
     @property
     def false_match_bound(self) -> float:
@@ -86,12 +94,10 @@ class Checker:
 
     def open(self, message: Symbols, id_bits: int) -> Match | None:
         """The ID in a message, if its check value matches under one of the keys."""
-        size = id_bits + CHECK_BITS
-        packed = np.packbits(message[:size].astype(np.uint8) ^ self._whitening[:size]).tobytes()
-        tag_id, claimed = packed[: id_bits // 8], int.from_bytes(packed[id_bits // 8 :])
+        tag_id, claimed = unseal(message, id_bits)
         for key_index, key in enumerate(self.keys):
             self.checks += 1
-            difference = claimed ^ int.from_bytes(_check_value(tag_id, key))
+            difference = int.from_bytes(claimed) ^ int.from_bytes(check_value(tag_id, key))
             if difference >> (CHECK_BITS - self.check_bits) == 0:
                 return Match(tag_id, key_index)
         return None

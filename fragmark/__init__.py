@@ -24,6 +24,7 @@ from fragmark.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fragmark.api.batch import BatchFile, BatchResult, batch
+    from fragmark.api.compare import Comparison, Match, PieceComparison, compare
     from fragmark.api.lookup import Entry, ImportResult, import_entries, lookup
     from fragmark.api.plan import Plan, plan
     from fragmark.api.read import Finding, PieceFinding, read
@@ -36,11 +37,14 @@ __all__ = [
     "Audit",
     "BatchFile",
     "BatchResult",
+    "Comparison",
     "Entry",
     "Finding",
     "FragmarkError",
     "ImportResult",
     "InputError",
+    "Match",
+    "PieceComparison",
     "PieceFinding",
     "Placement",
     "Plan",
@@ -51,6 +55,7 @@ __all__ = [
     "UsageError",
     "Verification",
     "batch",
+    "compare",
     "import_entries",
     "lookup",
     "plan",
@@ -63,6 +68,7 @@ __all__ = [
 # Loaded on first use: tagging runs at every export and must not wait for the reader's libraries.
 _RESULTS = {
     "batch": ("BatchFile", "BatchResult"),
+    "compare": ("Comparison", "Match", "PieceComparison"),
     "lookup": ("Entry", "ImportResult", "import_entries"),
     "plan": ("Plan",),
     "read": ("Finding", "PieceFinding"),

@@ -17,6 +17,7 @@ COMMANDS = {
     "plan": "show where a part carries the tag and how large a piece is needed",
     "simulate": "print, break and scan virtually",
     "read": "read the ID from the scan of a piece",
+    "compare": "match the scan of a small piece against known IDs, G-code or a registry",
     "lookup": "find an ID in the registry, or export or import entries",
     "install": "add Fragmark to a slicer or a print server",
     "doctor": "check the presets, the hook, the key and the registry",

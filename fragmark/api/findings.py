@@ -87,6 +87,11 @@ class Findings:
             file.write(render(self.to_dict(path), views))
 
 
+def grouped(scans: Sequence[Path], layers: bool) -> list[Sequence[Path]]:
+    """The files of each scan. With `layers`, several files are one series."""
+    return [scans] if layers and not any(map(Path.is_dir, scans)) else [[scan] for scan in scans]
+
+
 def read_all(
     scans: Sequence[Path],
     *,
@@ -99,12 +104,11 @@ def read_all(
 
     keep_unread : even a lone scan that fails is put on record, for a report, and nothing is raised
     """
-    one_piece = layers and len(scans) > 1 and not any(map(Path.is_dir, scans))
-    groups = [scans] if one_piece else [[scan] for scan in scans]
+    groups = grouped(scans, layers)
     found: list[Finding | UnreadScan] = []
     for group in groups:
         try:
-            found.append(read(group if one_piece else group[0], layers=layers, **options))
+            found.append(read(group if len(group) > 1 else group[0], layers=layers, **options))
         except Exception as error:  # even a bug that one scan brings out
             if len(groups) == 1 and not keep_unread:
                 raise

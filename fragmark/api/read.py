@@ -1,7 +1,7 @@
 """Reads the ID from the scan of a piece."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from fragmark.api.opening import hashed, open_for_search, refuse_in_doubt, scan_
 from fragmark.api.records import registered, registry_facts
 from fragmark.store.keys import Key, reading_keys
 from fragmark.version import __version__
+from scan_reader.formats import Hints
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.pieces.view import View
 from scan_reader.reading import Verdict
@@ -145,23 +146,36 @@ def read(
     Finding no ID is a verdict, not an error. Raises InputError or UsageError if the scan cannot be opened,
     or could not show a tag at its size and scale.
     """
-    name, step = code or DEFAULT_CODE, progress or silent
     hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers, offset=offset)
     key_notes: list[str] = []
     keys = reading_keys(as_keys(key_files, "key_files"), key_notes)
     records = None if registry is None else as_path(registry, "registry")
     consulted = registry_facts(records)
     path, opened = open_for_search(scan, hints)
-    codes = codes_named(name, isinstance(opened, Pictures))
-    found = search(opened, codes, [key.secret for key in keys], step)
+    finding, _ = read_opened(path, opened, hints, keys, code or DEFAULT_CODE, records, progress or silent)
+    if finding.verdict == Verdict.NOTHING:
+        refuse_in_doubt(path, opened)
+    return replace(finding, notes=[*key_notes, *finding.notes], registry=consulted)
+
+
+def read_opened(
+    path: Path,
+    opened: Volume | Pictures,
+    hints: Hints,
+    keys: Sequence[Key],
+    code: str,
+    records: Path | None,
+    progress: Progress,
+) -> tuple[Finding, tuple[Result, ...]]:
+    """The finding, but for its `registry`, and what lies behind each of its pieces."""
+    codes = codes_named(code, isinstance(opened, Pictures))
+    found = search(opened, codes, [key.secret for key in keys], progress)
     pieces = tuple(_piece_finding(opened, result, keys, records) for result in found.results)
     ranks = [result.reading.rank for result in found.results]
     best = pieces[ranks.index(max(ranks))] if pieces else None
     verdict = best.verdict if best else Verdict.NOTHING.value
-    if verdict == Verdict.NOTHING:
-        refuse_in_doubt(path, opened)
-    settings = {"code": name, "keys": [key.facts() for key in keys], "check_bits": CHECK_BITS}
-    return Finding(
+    settings = {"code": code, "keys": [key.facts() for key in keys], "check_bits": CHECK_BITS}
+    finding = Finding(
         id=best.id if best else None,
         ids=list(dict.fromkeys(piece.id for piece in pieces if piece.id)),
         verdict=verdict,
@@ -170,8 +184,8 @@ def read(
         false_match_bound=found.false_match_bound,
         checks=found.checks,
         pieces=pieces,
-        notes=[*key_notes, *opened.notes, *found.notes],
-        scan={"path": str(path)} | facts.scan_facts(opened) | hashed(opened.files, step),
+        notes=[*opened.notes, *found.notes],
+        scan={"path": str(path)} | facts.scan_facts(opened) | hashed(opened.files, progress),
         settings=settings | {"tag_format": FORMAT_VERSION} | asdict(hints),
-        registry=consulted,
     )
+    return finding, found.results

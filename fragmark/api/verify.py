@@ -101,11 +101,11 @@ def verify(
 
     audits = {}
     with open_plates(tagged) as job:
-        with _naming(tagged):
+        with naming(tagged):
             marked = any(find_marker(plate.stream) is not None for plate in job.plates)
             ids = [each for plate in job.plates for each in _recover(plate, keys, stage("recovering"))]
         if original is not None:
-            with open_plates(original) as before, _naming(original):
+            with open_plates(original) as before, naming(original):
                 if [plate.number for plate in before.plates] != [plate.number for plate in job.plates]:
                     raise InputError(
                         "it has other plates than the tagged file: give the file that was tagged"
@@ -116,28 +116,39 @@ def verify(
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _search(cells: Cells, carrier: Carrier, checker: Checker) -> list[Found]:
-    """Tries the default code first, because the others take a while to set up."""
+def search_cells(
+    cells: Cells, carrier: Carrier, checker: Checker, keyless: list[tuple[bytes, bytes]] | None = None
+) -> list[Found]:
+    """As `find_ids`. Tries the default code first, because the others take a while to set up."""
     for name in PRINTABLE[carrier] if len(cells) else ():
-        if found := find_ids(cells, [id_code(name, carrier, bits) for bits in ID_BITS], checker):
+        found = find_ids(cells, [id_code(name, carrier, bits) for bits in ID_BITS], checker, keyless)
+        if found or keyless:
             return found
     return []
 
 
-def _recover(plate: Plate, keys: list[Key], progress: Callable[[float], None] | None) -> list[Recovered]:
+def carried_cells(
+    plate: Plate, progress: Callable[[float], None] | None
+) -> tuple[dict[Carrier, Cells], list[str]]:
+    """What the moves say in each carrier, and the labels of the objects."""
     evidence = {carrier: CellVotes() for carrier in Carrier}
     labels: list[str] = []
     for block in read_blocks(plate.stream, progress=progress):
         labels = block.labels
         observe_width(block.moves, evidence[Carrier.WIDTH])
         observe_hatch(block.moves, evidence[Carrier.ORIENTATION])
+    return {carrier: votes.cells() for carrier, votes in evidence.items()}, labels
+
+
+def _recover(plate: Plate, keys: list[Key], progress: Callable[[float], None] | None) -> list[Recovered]:
+    cells, labels = carried_cells(plate, progress)
     checker = Checker([key.secret for key in keys])
     return [
         Recovered(
@@ -150,7 +161,7 @@ def _recover(plate: Plate, keys: list[Key], progress: Callable[[float], None] | 
             cells=found.cells,
         )
         for carrier in Carrier
-        for found in _search(evidence[carrier].cells(), carrier, checker)
+        for found in search_cells(cells[carrier], carrier, checker)
     ]
 
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from codec.errors import InputError
 from fragmark.store.entry import ENTRY_NAMES, MAPPING_NAMES, likeness, merged
@@ -23,6 +23,8 @@ from fragmark.store.home import home
 
 LOCK_WAIT_S = 60.0  # a write holds the lock for milliseconds; a backup program may hold it longer
 PAGE_ROWS = 1000
+
+_Row = TypeVar("_Row")
 
 _MIGRATIONS = (
     (
@@ -121,13 +123,24 @@ def search(
 
     Reads a page at a time, so that a slow consumer never keeps a writer waiting.
     """
+    given = {name: value for name, value in (("id", tag_id), ("output_sha256", output_sha256)) if value}
+    return _rows(path, "*", given, _entry)
+
+
+def keyed_ids(path: Path | None = None) -> Iterator[tuple[str, str]]:
+    """Each entry's ID and key fingerprint, several times as fast as `search`."""
+    return _rows(path, "id, key_fingerprint", {}, lambda row: (str(row[1]), str(row[2])))
+
+
+def _rows(
+    path: Path | None, columns: str, given: Mapping[str, str], convert: Callable[[sqlite3.Row], _Row]
+) -> Iterator[_Row]:
     if path is None and not registry_path().exists():
         return
     if path is not None and not path.is_file():
         raise InputError(f"there is no registry at {path}: name its file, such as registry.sqlite3")
-    given = {name: value for name, value in (("id", tag_id), ("output_sha256", output_sha256)) if value}
     conditions = "".join(f"{name} = ? AND " for name in given)
-    query = f"SELECT rowid, * FROM tags WHERE {conditions}rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
+    query = f"SELECT rowid, {columns} FROM tags WHERE {conditions}rowid > ? ORDER BY rowid LIMIT {PAGE_ROWS}"
     # Our own is opened for writing, since "ro" could not roll back what a killed writer left.
     file, mode = (registry_path(), "rw") if path is None else (path, "ro")
     with _connect(file, mode) as database:
@@ -136,7 +149,7 @@ def search(
         last_row = 0
         while page := database.execute(query, (*given.values(), last_row)).fetchall():
             last_row = page[-1]["rowid"]
-            yield from map(_entry, page)
+            yield from map(convert, page)
 
 
 def first_version_names_key(name: str) -> bool:

@@ -36,6 +36,13 @@ class FaceCells:
     soft: NDArray[np.floating]
     to_image: Matrix
 
+    @property
+    def to_plane(self) -> Matrix:
+        """`to_image` as a (4, 4), which takes every k to slice 0."""
+        matrix = np.zeros((4, 4))
+        matrix[np.ix_((0, 1, 3), (0, 1, 3))] = self.to_image
+        return matrix
+
 
 def cell_grids(face: Face) -> Iterator[FaceCells]:
     """The face's cells under the likeliest counts of strokes; none if it shows no square cells."""

@@ -13,7 +13,7 @@ from scan_reader.image.cells import cell_grids
 from scan_reader.image.pool import FacePool
 from scan_reader.image.slices import hatched_slices
 from scan_reader.matching import better
-from scan_reader.reading import Reading
+from scan_reader.reading import CellGrid, Reading
 from scan_reader.volume.faces import face_axes
 from scan_reader.volume.upright import Field, coarsen, distinct
 
@@ -34,30 +34,32 @@ def read_layers(
     """
     pool = FacePool(codes, checker)
     best = pool.nothing
-    for done, axis in enumerate(_skin_normals(density, voxel_mm)):
+    for done, axis in enumerate(skin_normals(density, voxel_mm)):
         progress("looking for hatched layers", done / _AXES_TRIED)
         for source, cut in enumerate(hatched_slices(density, voxel_mm, axis)):
             for cells in cell_grids(cut.face()):
                 best = better(best, pool.read(cells, source, cut.to_scan))
                 if best.is_final:
-                    return _with_height(best)
+                    return _upright(best)
         if pooled := pool.pooled():
-            return _with_height(pooled[1])
-    return _with_height(best)
+            return _upright(pooled[1])
+    return _upright(best)
 
 
-def _skin_normals(density: Field, voxel_mm: float) -> list[NDArray[np.floating]]:
+def skin_normals(density: Field, voxel_mm: float) -> list[NDArray[np.floating]]:
     """A layer with room for a tag is wide and solid, so it is one of the piece's largest flat faces."""
     return distinct(face_axes(coarsen(density, voxel_mm)[0])[1], _SAME_AXIS)[:_AXES_TRIED]
 
 
-def _with_height(reading: Reading) -> Reading:
+def _upright(reading: Reading) -> Reading:
+    return replace(reading, grid=with_height(reading.grid)) if reading.grid else reading
+
+
+def with_height(grid: CellGrid) -> CellGrid:
     """Gives the cells their height about the slice. One layer cannot tell which way is up, so the scan is
     taken not to be a mirror image."""
-    if reading.grid is None:
-        return reading
-    to_scan = reading.grid.to_scan.copy()
+    to_scan = grid.to_scan.copy()
     along_i, along_j = to_scan[:3, :2].T
     to_scan[:3, 2] = np.cross(along_i, along_j) / np.linalg.norm(along_i) * CELL_HEIGHT_MM / CELL_PITCH_MM
     to_scan[:3, 3] -= to_scan[:3, 2] / 2
-    return replace(reading, grid=replace(reading.grid, to_scan=to_scan))
+    return replace(grid, to_scan=to_scan)

@@ -52,11 +52,7 @@ class FacePool:
 
     def read(self, cells: FaceCells, source: int = 0, to_scan: NDArray[np.floating] | None = None) -> Reading:
         """`to_scan`, (4, 4), takes the image's (column, row, 0, 1) into the volume that it was cut from."""
-        placed = np.eye(4)
-        placed[np.ix_((0, 1, 3), (0, 1, 3))] = cells.to_image
-        placed[2, 2] = 0
-        if to_scan is not None:
-            placed = to_scan @ placed
+        placed = cells.to_plane if to_scan is None else to_scan @ cells.to_plane
         sightings = self._sightings(cells.soft[:, :, None], placed, source)
         # Many seeds lead to the same face. A view of it no better than one that failed gets no long list.
         fresh = sightings[0].sigma > self._failed_sigma.get(source, 0)

@@ -81,7 +81,7 @@ def _cell_legend(figure: Figure) -> None:
     )
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=DPI, metadata={"Software": None})
     return picture.getvalue()
@@ -97,7 +97,7 @@ def sections_png(view: View) -> bytes:
         _draw_section(axes, section)
     if view.votes is not None:
         _cell_legend(figure)
-    return _png(figure)
+    return png(figure)
 
 
 def page_png(page: Page, marks: Sequence[tuple[int, str, NDArray[np.floating]]]) -> bytes:
@@ -120,7 +120,7 @@ def page_png(page: Page, marks: Sequence[tuple[int, str, NDArray[np.floating]]])
     axes.tick_params(labelsize=6, length=2)
     shown = [MARKS[verdict] for verdict in MARKS if any(verdict == mark[1] for mark in marks)]
     _legend(figure, [Line2D([], [], color=colour, ls=style, label=name) for colour, style, name in shown])
-    return _png(figure)
+    return png(figure)
 
 
 def agreement_png(votes: NDArray[np.int8], expected: NDArray[np.int8]) -> bytes:
@@ -146,7 +146,7 @@ def agreement_png(votes: NDArray[np.int8], expected: NDArray[np.int8]) -> bytes:
         figure,
         [Patch(color=colour, label=name) for colour, name in entries[: 3 if (states == 3).any() else 2]],
     )
-    return _png(figure)
+    return png(figure)
 
 
 def _rendering(view: View) -> NDArray[np.floating]:
@@ -191,4 +191,4 @@ def save_piece_picture(view: View, file: BinaryIO, title: str = "") -> None:
     if view.votes is not None:
         _cell_legend(figure)
     figure.suptitle(title, fontsize=11, parse_math=False)
-    file.write(_png(figure))
+    file.write(png(figure))

@@ -90,6 +90,12 @@ def match_rows(finding: Facts, piece: Facts) -> Rows:
         yield "Key", _key(piece["key"]) + (" (anyone can make such a tag)" if piece["key"]["public"] else "")
 
 
+def place_rows(piece: Facts) -> Rows:
+    if place := piece["place"]:
+        plastic = "" if piece["plastic_cm3"] is None else f"{piece['plastic_cm3']:g} cm³ of plastic, "
+        yield "Piece", f"{plastic}{_sides(place['size_mm'])} mm, at {_vector(place['centre_mm'])} mm"
+
+
 def piece_rows(finding: Facts, piece: Facts) -> Rows:
     if piece["carrier"]:
         yield (
@@ -102,9 +108,7 @@ def piece_rows(finding: Facts, piece: Facts) -> Rows:
             "Cells",
             f"{cells['agreeing']:,} of {known:,} agree with {against} ({cells['agreeing'] / known:.0%})",
         )
-    if place := piece["place"]:
-        plastic = "" if piece["plastic_cm3"] is None else f"{piece['plastic_cm3']:g} cm³ of plastic, "
-        yield "Piece", f"{plastic}{_sides(place['size_mm'])} mm, at {_vector(place['centre_mm'])} mm"
+    yield from place_rows(piece)
     if (finding["scan"]["pictures"] or 0) > 1:
         name = f", {piece['file']}" if piece["file"] else ""
         yield "Picture shown", f"{piece['picture']} of {finding['scan']['pictures']}{name}"

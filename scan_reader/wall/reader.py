@@ -69,7 +69,7 @@ class WallReader:
         if found[0].score < PRESENT_BITS:
             return None
         reading = Reading(Verdict.UNREADABLE, Carrier.WIDTH, Mosaic.name, self._sigma(found[0].soft))
-        return replace(reading, grid=_grid(found[0], self._chips, thing))
+        return replace(reading, grid=wall_grid(found[0], self._chips, thing))
 
     def summed(self, checker: Checker) -> tuple[int, Reading] | None:
         """An ID from the objects that gave none alone, if they show one piece, and the clearest's picture.
@@ -111,10 +111,10 @@ class WallReader:
         reading = self._pilots[0].read(soft[:, None, None], 0, np.eye(4), checker, limit)
         if reading.grid is None or not reading.is_final:
             return reading
-        return replace(reading, grid=_grid(shown, reading.grid.expected.ravel(), thing))
+        return replace(reading, grid=wall_grid(shown, reading.grid.expected.ravel(), thing))
 
 
-def _grid(hypothesis: Hypothesis, chips: Map, thing: PictureObject) -> CellGrid:
+def wall_grid(hypothesis: Hypothesis, chips: Map, thing: PictureObject) -> CellGrid:
     """The wall in the columns of its middle plane. Where borders slope, each box shows its chief cell."""
     cells, placing = hypothesis.cells, hypothesis.placing
     colours, odds = placing.colours, placing.sign * cells.odds

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.check import Checker, IdCode, Match
+from codec.check import Checker, IdCode, Match, unseal
 from codec.interface import Symbols
+from codec.mosaic import Mosaic
 from codec.tile import Tile
 from slicer_plugin.carriers.islands import islands
 from slicer_plugin.gcode.moves import Columns
@@ -24,6 +25,7 @@ _REACHES = (np.inf, 24, 12, 6, 3)  # in cells, around a seed
 _MAX_FAILED_SEEDS = 20
 _PATCH_CELLS = 4
 _TOO_MANY_TO_FIT = 2000  # cells, for a message that is not really there
+_TOO_MANY_FOR_MOSAIC = 400  # the same, since its cells seldom repeat
 
 # Mean agreement, from −1 to 1. IDs that count up share half their code, and so reach about 0.6.
 _BELONGS = 0.3
@@ -118,6 +120,7 @@ class _Search:
         self.open = np.ones(self.weight.size, dtype=bool)
         self.tiles: dict[Match, tuple[str, Tile]] = {}
         self.tried: set[bytes] = set()
+        self.keyless: list[tuple[bytes, bytes]] = []
 
     def _score(self, tile: Tile) -> Floats:
         return np.bincount(self.column, self.cells.agreement(tile)).astype(float)
@@ -142,10 +145,13 @@ class _Search:
                     self.tiles[match] = id_code.code.name, id_code.code.encode(message)
                     self._claim(self.tiles[match][1])
                     return is_new
-            if messages and len(group) > _TOO_MANY_TO_FIT:
+            is_mosaic = isinstance(id_code.code, Mosaic)
+            if messages and len(group) > (_TOO_MANY_FOR_MOSAIC if is_mosaic else _TOO_MANY_TO_FIT):
                 tile = id_code.code.encode(messages[0])
                 if group.agreement(tile).sum() > _UNDER_ANOTHER_KEY * np.abs(group.soft).sum():
                     self.open &= ~columns
+                    if is_mosaic:
+                        self.keyless.append(unseal(messages[0], id_code.id_bits))
                     return True
         return False
 
@@ -177,10 +183,17 @@ class _Search:
             yield Found(match, code, tuple(np.flatnonzero(of_label == n).tolist()), int(count))
 
 
-def find_ids(cells: Cells, codes: Sequence[IdCode], checker: Checker) -> list[Found]:
-    """Every ID whose check value matches, the one with the most cells first."""
+def find_ids(
+    cells: Cells, codes: Sequence[IdCode], checker: Checker, keyless: list[tuple[bytes, bytes]] | None = None
+) -> list[Found]:
+    """Every ID whose check value matches, the one with the most cells first.
+
+    keyless : is added to, the ID and check value of each clean mosaic that is under none of the keys
+    """
     if not len(cells):
         return []
     search = _Search(cells, codes, checker)
     search.run()
+    if keyless is not None:
+        keyless += search.keyless
     return sorted(search.results(), key=lambda found: -found.cells)
