@@ -11,6 +11,7 @@ from fragmark.commands.common.terminal import Outcome, print_outcome
 from fragmark.version import __version__
 
 COMMANDS = {
+    "app": "open a page in the browser, to tag, read and set up without commands",
     "tag": "write an ID into one G-code file",
     "batch": "tag many files, each with its own ID",
     "verify": "recover the ID from tagged G-code, and audit the change",

@@ -29,7 +29,8 @@ ROOMS = {
     "planning": (),
     "coupon": ("store", "planning"),
     "api": ("version", "store", "planning", "coupon"),
-    "commands": ("version", "api", "store", "planning", "coupon"),
+    "web": ("version", "api"),
+    "commands": ("version", "web", "api", "store", "planning", "coupon"),
     "cli": ("version", "commands"),
     "hook": ("version", "api", "commands", "store"),
     "__main__": ("cli",),
@@ -62,6 +63,13 @@ def test_inside_fragmark_each_room_imports_only_those_before_it():
                 wrong.append((path.name, name))
         assert room == "commands" or "fragmark" not in imports_of(path), "the API is for those above it"
     assert wrong == []
+
+
+def test_the_page_uses_the_api_alone():
+    ours = {name for name in imports("fragmark/web") if name.split(".")[0] in MAY_IMPORT}
+    allowed = ("fragmark.api.", "fragmark.web.", "fragmark.version.", "codec.errors.", "codec.progress.")
+    assert "fragmark.api.findings.read_all" in ours
+    assert {name for name in ours if not name.startswith(allowed)} == set()
 
 
 def test_no_command_imports_another():
@@ -97,7 +105,14 @@ def test_the_codec_needs_numpy_alone():
 
 def test_nothing_can_phone_home_or_needs_a_gpl_package():
     used = {name.split(".")[0] for package in MAY_IMPORT for name in imports(package)}
-    assert used.isdisjoint({"socket", "http", "urllib", "requests", "ssl", "pygcode", "pybgcode", "torch"})
+    with_sockets = [
+        path.relative_to(ROOT).as_posix()
+        for package in MAY_IMPORT
+        for path in (ROOT / package).rglob("*.py")
+        if any(name.split(".")[0] == "socket" for name in imports_of(path))
+    ]
+    assert with_sockets == ["fragmark/web/server.py"]  # which only listens, on loopback
+    assert used.isdisjoint({"http", "urllib", "requests", "ssl", "pygcode", "pybgcode", "torch"})
 
 
 def test_tagging_by_width_loads_nothing_heavy(tmp_path):

@@ -106,8 +106,10 @@ def as_paths(values: AnyPath | Iterable[AnyPath], argument: str) -> list[Path]:
     return paths
 
 
-def as_key(value: AnyPath, argument: str) -> Key | str:
+def as_key(value: AnyPath | Key, argument: str) -> Key | str:
     """The key itself if these are its bytes; otherwise the name or path by which to load it."""
+    if isinstance(value, Key):
+        return value
     if isinstance(value, bytes) and len(value) == SECRET_BYTES and not os.path.exists(value):
         return Key("unnamed", value)
     return as_name(value, argument)

@@ -2,7 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
@@ -37,6 +40,26 @@ def matching_entries(
         output_sha256=None if file is None else file_sha256(as_path(file, "file")),
     )
     return (entry for entry in entries if not wanted or wanted <= _composed(entry.fields))
+
+
+def search_text(text: str, limit: int) -> tuple[list[Entry], int]:
+    """The newest entries that hold every word of `text`, or the ID that it spells; and how many do."""
+    with suppress(UsageError):
+        if (by_id := registry.latest([as_id(text).hex()], limit))[1]:
+            return by_id
+    return registry.latest(text.split(), limit)
+
+
+def export(
+    path: Path,
+    tag_id: "AnyId | None" = None,
+    file: AnyPath | None = None,
+    fields: Mapping[str, object] | None = None,
+) -> int:
+    """Writes the matching entries as CSV, or as JSON if the name ends in .json. Gives their number."""
+    from fragmark.store.exports import export_entries
+
+    return export_entries(partial(matching_entries, tag_id, file, fields), path)
 
 
 def _composed(fields: Mapping[str, object]) -> set[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -20,7 +21,18 @@ from scan_reader.formats.limits import MAX_FILES
 from scan_reader.formats.projections import refuse_projections
 from scan_reader.formats.scale import check_searchable
 from scan_reader.formats.scan import Pictures, Volume
+from scan_reader.formats.text import millimetres
 from scan_reader.formats.tree import files_below
+
+
+def parse_voxel(text: str) -> tuple[float, ...]:
+    """One size or three in mm, from text as people write it."""
+    numbers, unit = re.split(r"(?=[^\d\W]*$)", text.strip(), maxsplit=1)
+    parts = re.split(r"[x×]" if numbers.count(",") == 1 else r"[x×,]", numbers)  # one comma is a decimal one
+    sizes = [millimetres(part, unit or "mm") for part in parts]
+    if None in sizes or numbers.startswith("-"):
+        raise UsageError(f"{text!r} is not a size: write 0.08, 80um or 0.08,0.08,0.12")
+    return tuple(filter(None, sizes))
 
 
 def scan_hints(

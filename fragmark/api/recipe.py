@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from codec.carriers import CARRIER_CHOICES
-from codec.catalog import id_code
+from codec.catalog import CODE_NAMES, id_code
 from codec.errors import UsageError
 from codec.text import read_toml
 from fragmark.api.arguments import AnyId, AnyPath, as_id, as_key, as_name
@@ -58,7 +58,7 @@ def make_recipe(
     tag_id: "AnyId | None" = None,
     printer: str | None = None,
     fields: Mapping[str, object] | None = None,
-    key_file: AnyPath | None = None,
+    key_file: AnyPath | Key | None = None,
     **options: Any,
 ) -> Recipe:
     """`options` are named as the settings are. Those that are None are left to the settings."""
@@ -86,3 +86,10 @@ def _profile_digest(profile: str | None) -> str | None:
         return None
     values = json.dumps(read_toml(profile, "profile"), sort_keys=True)
     return "sha256:" + hashlib.sha256(values.encode()).hexdigest()[:DIGEST_DIGITS]
+
+
+def choices() -> dict[str, Any]:
+    """The owner's settings, and the shipped profiles and the codes, for a form to offer."""
+    settings = load_settings()
+    chosen = {name: getattr(settings, name) for name in ("profile", "carrier", "walls", "per_object")}
+    return {"settings": chosen, "profiles": list(profile_names()), "codes": list(CODE_NAMES)}

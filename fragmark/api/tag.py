@@ -125,10 +125,12 @@ def tag_file(
     progress: Progress | None = None,
     known_as: str | None = None,
     before_release: Callable[[], None] | None = None,
+    output_known_as: str | None = None,
 ) -> tuple[TagResult, list[registry.Entry]]:
     """As `tag`, and gives the registry's entries too. `known_as` is the real name of a temporary file.
 
     before_release : may raise once the output is made, to keep it from being recorded and released
+    output_known_as : the name under which the output is handed on, if that is not `known_as`
     """
     target = output or source
     with ExitStack() as reading:
@@ -141,7 +143,7 @@ def tag_file(
             container.rewrite(tagger.tag_plate, out)
             common = {
                 "source": known_as or os.path.abspath(source),
-                "output": known_as or os.path.abspath(target),
+                "output": output_known_as or known_as or os.path.abspath(target),
                 "source_sha256": stream_sha256(container.file),
                 "output_sha256": stream_sha256(out),
             }

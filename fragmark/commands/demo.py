@@ -6,16 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import fragmark
-import sample_models
 from codec.errors import DecodeError
+from fragmark.api.samples import SCANNED_MODEL, scan_sample, write_sample
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.store.atomic import atomic_write
 from fragmark.store.guard import check_output
 from fragmark.store.kinds import Kind
-
-SAMPLE = "block"
-PIECE_CM3 = 3.0
-VOXEL_MM = 0.1
 
 # Every option is given, so that the user's own settings and keys play no part.
 TAGGING: dict[str, Any] = {
@@ -44,18 +40,10 @@ def run(args: argparse.Namespace) -> Outcome:
     written = secrets.token_hex(8)
     for path in (scan, picture):
         check_output(path, Kind.SCAN)
-    with atomic_write(gcode, Kind.GCODE) as file:
-        file.write(sample_models.gcode(SAMPLE))
+    write_sample(SCANNED_MODEL, gcode)
     with progress_bar() as progress:
         tagged = fragmark.tag(gcode, tag_id=written, progress=progress, **TAGGING)
-        piece = fragmark.simulate(
-            gcode,
-            scan,
-            fragment_cm3=PIECE_CM3,
-            seed=args.seed,
-            effects={"voxel_mm": VOXEL_MM},
-            progress=progress,
-        )
+        piece = scan_sample(gcode, scan, args.seed, progress)
         finding = fragmark.read(scan, key_files=["public"], progress=progress)
         progress("drawing", 0.0)
         with atomic_write(picture, Kind.SCAN) as file:

@@ -6,23 +6,13 @@ from pathlib import Path
 from codec.check import describe_key
 from codec.errors import InputError, UsageError
 from fragmark.api.install import SERVERS, Installation, install, line_to_paste, remove
+from fragmark.api.install.advice import flatpak_note, next_steps
 from fragmark.api.install.changes import backups_root
 from fragmark.api.install.places import TITLES, program_name
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store.home import log_path
 from fragmark.store.keys import tagging_key
-from slicer_plugin.hooks import cura
 from slicer_plugin.hooks.slic3r_family import SLICERS
-
-NEXT_STEPS = {
-    "cura": f"Restart Cura. Then, once for each printer:\n{cura.SWITCH_ON}",
-    "octoprint": "Restart OctoPrint. Each print then gets its own ID, which the State panel shows.",
-    "moonraker": "Restart Moonraker. Each print then gets its own ID, shown in the console and history.",
-}
-AFTER_PRESETS = (
-    "Restart {title} before you save a preset in it. Its own presets, and those of a downloaded project,\n"
-    "have no hook: 'fragmark doctor' checks yours at any time."
-)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,11 +55,11 @@ def run(args: argparse.Namespace) -> Outcome:
 def _install(args: argparse.Namespace) -> Outcome:
     name = args.slicer
     result = install(name, args.folder, flatpak=args.flatpak, config=args.config)
-    text = f"{_describe(result)}\n\n{NEXT_STEPS.get(name) or AFTER_PRESETS.format(title=TITLES[name])}"
+    text = f"{_describe(result)}\n\n{next_steps(name)}"
     facts = result.to_dict()
     if name in SLICERS:
         facts["line"] = line_to_paste(name, args.flatpak)
-    return Outcome(facts, text + _flatpak_note(name) if args.flatpak else text, _exit_code(result))
+    return Outcome(facts, text + flatpak_note(name) if args.flatpak else text, _exit_code(result))
 
 
 def _exit_code(result: Installation) -> int:
@@ -93,20 +83,9 @@ def _line_to_paste(args: argparse.Namespace) -> Outcome:
     slicer, line = SLICERS[args.slicer], line_to_paste(args.slicer, args.flatpak)
     text = f"In {slicer.title}, open {slicer.place}.\nPaste this line, and save the preset:\n\n{line}"
     if args.flatpak:
-        text += _flatpak_note(args.slicer)
+        text += flatpak_note(args.slicer)
     elif slicer.flatpak_id and (Path.home() / ".var" / "app" / slicer.flatpak_id).is_dir():
         text += f"\n\nThat line will not work in your Flatpak of {slicer.title}: for it, add --flatpak."
     if slicer.data_name:
         text += "\n\nOr run this again with --apply, which adds it to all your presets."
     return Outcome({"line": line}, text)
-
-
-def _flatpak_note(name: str) -> str:
-    if name == "cura":
-        arguments = cura.FLATPAK_ID
-    else:
-        arguments = f"--filesystem=/tmp {SLICERS[name].flatpak_id or 'APPLICATION_ID'}"
-    return (
-        "\n\nA Flatpak needs permission to run programs outside its sandbox, which then no longer confines "
-        f"it:\n\nflatpak override --user --talk-name=org.freedesktop.Flatpak {arguments}"
-    )

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from codec.check import describe_key
-from codec.errors import UsageError
+from fragmark.api.keys import make_key, path_for_name
 from fragmark.commands.common.terminal import Outcome
-from fragmark.store.keys import DEFAULT_NAME, PUBLIC_NAME, create_key, key_path
+from fragmark.store.keys import DEFAULT_NAME, key_path
 
 FILE_SUFFIXES = (".key", ".txt")
 
@@ -27,13 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     path = args.output or _path_for(args.name)
-    if path.stem.lower() == PUBLIC_NAME:
-        raise UsageError(f"{PUBLIC_NAME!r} names the key that everyone has: choose another name")
-    key = create_key(path)
+    key = make_key(path)
     use = "New tags use it." if path == key_path(DEFAULT_NAME) else f"Use it with --key-file {_quoted(path)}"
     return Outcome(
-        {"path": str(path), "key": key.facts()},
-        f"Wrote {describe_key(key.facts())} to {path}\n{use}\n"
+        {"path": str(path), "key": key},
+        f"Wrote {describe_key(key)} to {path}\n{use}\n"
         "Keep a copy somewhere safe: a tag cannot be read without the key that it was made with.",
     )
 
@@ -42,10 +40,7 @@ def _path_for(given: str) -> Path:
     """A secret goes outside the home folder only if it is plain that a file is meant."""
     if re.search(r"[/\\]", given) or given.lower().endswith(FILE_SUFFIXES):
         return Path(given).expanduser()
-    name = given.strip()
-    if not re.fullmatch(r'[^.<>:"|?*][^<>:"|?*]*', name) or not name.isprintable():
-        raise UsageError(f"{given!r} cannot name a key: use letters, digits and spaces, or -o FILE")
-    return key_path(name)
+    return path_for_name(given)
 
 
 def _quoted(path: Path) -> str:

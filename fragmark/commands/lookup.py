@@ -2,16 +2,13 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 from codec.errors import DecodeError, InputError, UsageError
-from fragmark.api.lookup import import_entries, lookup, matching_entries
+from fragmark.api.lookup import export, import_entries, lookup
 from fragmark.commands.common.options import add_field_option
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store import registry
-from fragmark.store.exports import export_entries
 from fragmark.store.guard import check_output
 from fragmark.store.home import HOME_VARIABLE
 from fragmark.store.kinds import Kind
@@ -52,7 +49,7 @@ def run(args: argparse.Namespace) -> Outcome:
     if args.id is None and not (args.file or args.all or args.fields or args.export):
         raise UsageError("give an ID, --file FILE, --field NAME=VALUE, --all, --export FILE or --import FILE")
     if args.export:
-        return _export(partial(matching_entries, args.id, args.file, dict(args.fields)), args.export)
+        return _export(args.export, args)
     found = lookup(args.id, file=args.file, fields=dict(args.fields))
     facts = {
         "id": found[0].id if found and args.id else None,
@@ -77,13 +74,13 @@ def _no_registry() -> str | None:
     )
 
 
-def _export(chosen: Callable[[], Iterator[Entry]], path: Path) -> Outcome:
+def _export(path: Path, args: argparse.Namespace) -> Outcome:
     check_output(path, Kind.EXPORT)
     if missing := _no_registry():
         if path.is_file() and path.stat().st_size:  # it may be the only copy left
             raise InputError(f"{path} is left as it is. {missing}")
         print(f"fragmark: {missing}", file=sys.stderr)
-    count = export_entries(chosen, path)
+    count = export(path, args.id, args.file, dict(args.fields))
     noun = "entry" if count == 1 else "entries"
     return Outcome({"exported": count, "path": str(path)}, f"Wrote {count} {noun} to {path}")
 

@@ -67,13 +67,17 @@ def create_key(path: Path) -> Key:
         )
     key = Key(path.stem, os.urandom(SECRET_BYTES))
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    write_key(key, path)
+    note_default_key()
+    return key
+
+
+def write_key(key: Key, path: Path) -> None:
     with atomic_write(path, Kind.KEY, private=True) as file:
         file.write(
             f"# Fragmark private key, fingerprint {key.fingerprint}. Keep it secret, and keep a copy.\n"
             f"fragmark-key-{KEY_VERSION}:{key.secret.hex()}\n".encode()
         )
-    note_default_key()
-    return key
 
 
 def load_key(key_file: KeyFile) -> Key:

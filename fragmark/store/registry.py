@@ -15,6 +15,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 from codec.errors import InputError
 from fragmark.store.entry import ENTRY_NAMES, MAPPING_NAMES, likeness, merged
@@ -48,6 +49,7 @@ _MIGRATIONS = (
 
 REGISTRY_VERSION = len(_MIGRATIONS)
 
+_SEARCHED = ("id", "time", "source", "output", "object", "printer", "key", "output_sha256", "fields")
 _COLUMNS, _PLACES = ", ".join(ENTRY_NAMES), ", ".join("?" * len(ENTRY_NAMES))
 
 
@@ -150,6 +152,28 @@ def _rows(
         while page := database.execute(query, (*given.values(), last_row)).fetchall():
             last_row = page[-1]["rowid"]
             yield from map(convert, page)
+
+
+def latest(words: Sequence[str], limit: int) -> tuple[list[Entry], int]:
+    """The newest entries whose ID, time, names or fields hold every word in any case, and their number."""
+    if not registry_path().exists():
+        return [], 0
+    text = " || ' ' || ".join(f"ifnull({name}, '')" for name in _SEARCHED)
+    fold = "lower" if all(map(str.isascii, words)) else "folded"  # SQLite's own is far faster, for ASCII only
+    chosen = "FROM tags WHERE " + " AND ".join(["1", *[f"instr({fold}({text}), ?)"] * len(words)])
+    wanted = [_folded(as_text(word)) for word in words]
+    with _connect(registry_path(), "rw") as database:
+        if _version(database, registry_path()) == 0:
+            return [], 0
+        database.create_function("folded", 1, _folded)
+        order = "ORDER BY time DESC, rowid DESC LIMIT ?"
+        rows = database.execute(f"SELECT rowid, * {chosen} {order}", [*wanted, limit]).fetchall()
+        (count,) = database.execute(f"SELECT count(*) {chosen}", wanted).fetchone()
+        return list(map(_entry, rows)), count
+
+
+def _folded(text: str) -> str:
+    return normalize("NFC", text).lower()
 
 
 def first_version_names_key(name: str) -> bool:

@@ -6,20 +6,18 @@ from pathlib import Path
 
 from codec.catalog import CODE_NAMES, DEFAULT_CODE
 from codec.errors import UsageError
+from fragmark.api.opening import parse_voxel
 from fragmark.store.guard import check_output
 from fragmark.store.kinds import Kind
-from scan_reader.formats.text import millimetres
 
 LABEL_WIDTH = 16
 
 
 def voxel_sizes(text: str) -> tuple[float, ...]:
-    numbers, unit = re.split(r"(?=[^\d\W]*$)", text.strip(), maxsplit=1)
-    parts = re.split(r"[x×]" if numbers.count(",") == 1 else r"[x×,]", numbers)  # one comma is a decimal one
-    sizes = [millimetres(part, unit or "mm") for part in parts]
-    if None in sizes or numbers.startswith("-"):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size: write 0.08, 80um or 0.08,0.08,0.12")
-    return tuple(filter(None, sizes))
+    try:
+        return parse_voxel(text)
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _shape(text: str) -> tuple[int, ...]:

@@ -1,0 +1,112 @@
+"""The Read view."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import fields, replace
+from pathlib import Path
+
+from codec.errors import UsageError
+from fragmark.api.compare import compare
+from fragmark.api.findings import Case, read_all
+from fragmark.api.keys import own_key, own_keys
+from fragmark.api.opening import parse_voxel
+from fragmark.api.recipe import make_recipe
+from fragmark.api.samples import SCANNED_MODEL, scan_sample, write_sample
+from fragmark.api.tag import tag_file
+from fragmark.web.tasks.work import REPORT, Facts, Form, Parts, Work
+from fragmark.web.wording import for_the_page
+
+FACTS = "finding.json"
+SAMPLE_ID = "00c0ffee12345678"
+
+
+def _scan_options(work: Work) -> Facts:
+    form = work.form
+    voxel, shape = form.text("voxel"), [form.whole(side) for side in ("columns", "rows", "slices")]
+    if any(shape) and not all(shape):
+        raise UsageError("a raw file needs all three of --shape")
+    keys: list[object] = [*work.extras("keys")]
+    if keys and form.flag("own_keys"):
+        keys += [own_key(key["fingerprint"]) for key in own_keys([])]
+    elif not keys and not form.flag("own_keys"):
+        raise UsageError("there is no key to try: add a key file, or tick this computer's keys")
+    return {
+        "voxel_mm": parse_voxel(voxel) if voxel else None,
+        "dpi": form.whole("dpi"),
+        "shape": shape if all(shape) else None,
+        "dtype": form.text("dtype"),
+        "offset": form.whole("offset"),
+        "code": form.text("code"),
+        "layers": form.text("grouping") == "layers",
+        "key_files": keys,
+        "progress": work.progress,
+    }
+
+
+def _for_the_page(messages: Iterable[str]) -> list[str]:
+    return list(map(for_the_page, messages))
+
+
+def _shown(scan: Facts) -> Facts:
+    """What the page says of one scan. The rest, such as a hash for each slice, is in the report."""
+    pieces = [
+        {name: piece.get(name) for name in ("id", "verdict", "summary", "key", "registry", "cells")}
+        | {"next_steps": _for_the_page(piece["next_steps"])}
+        for piece in ([] if "error" in scan else scan["pieces"] or [scan])
+    ]
+    return {
+        "name": scan["scan"]["path"],
+        "error": for_the_page(scan.get("error", "")),
+        "notes": _for_the_page(scan.get("notes", ())),
+        "pieces": pieces,
+    }
+
+
+def _saved(work: Work, facts: Facts) -> Facts:
+    """Writes the JSON. Gives what a finding and a comparison have in common."""
+    work.output(FACTS).write_text(json.dumps(facts, indent=1))
+    return {"ids": facts["ids"], "bound": facts["bound_in_words"], "report": REPORT, "facts": FACTS}
+
+
+def _registry(work: Work) -> Path | None:
+    return next((path.resolve() for path in work.extras("registry")), None)
+
+
+def _case(form: Form) -> Case:
+    return Case(**{each.name: form.text(each.name) for each in fields(Case)})
+
+
+def read(work: Work) -> Parts:
+    options = _scan_options(work) | {"registry": _registry(work), "case": _case(work.form)}
+    findings = read_all(work.files(), keep_unread=True, **options)
+    work.progress("writing the report", 0.0)
+    findings.write_report(work.output(REPORT))
+    facts = findings.to_dict(Path(REPORT))
+    yield {"finding": _saved(work, facts) | {"scans": list(map(_shown, facts["scans"]))}}
+
+
+def compare_with_known(work: Work) -> Parts:
+    form, case = work.form, _case(work.form)
+    found = compare(
+        work.files(),
+        ids=form.lines("ids"),
+        gcode=work.extras("gcode"),
+        registry=(_registry(work) or True) if form.flag("whole_registry") else None,
+        together=form.flag("one_object"),
+        **_scan_options(work),
+    )
+    work.progress("writing the report", 0.0)
+    found.write_report(work.output(REPORT), case)
+    facts = found.to_dict(case, Path(REPORT))
+    shown = {name: facts[name] for name in ("verdict", "summary", "match", "pieces")}
+    shown |= {name: _for_the_page(facts[name]) for name in ("notes", "next_steps")}
+    yield {"comparison": _saved(work, facts) | shown | {"candidates": facts["candidates"]["count"]}}
+
+
+def sample(work: Work) -> Parts:
+    gcode = write_sample(SCANNED_MODEL, work.folder / "tmp" / "block.gcode")
+    recipe = make_recipe(SAMPLE_ID, "Sample printer", {"order": "1042"})
+    tag_file(gcode, None, recipe, work.progress, "sample-block.gcode")
+    piece = scan_sample(gcode, Path("sample-piece.tif"), 0, work.progress)
+    yield {"sample": {"id": SAMPLE_ID, "grams": piece.fragment_g}}
+    yield from read(replace(work, form=Form({"own_keys": True, "number": "Sample (simulated)"})))
