@@ -104,15 +104,14 @@ def test_the_codec_needs_numpy_alone():
 
 
 def test_nothing_can_phone_home_or_needs_a_gpl_package():
-    used = {name.split(".")[0] for package in MAY_IMPORT for name in imports(package)}
-    with_sockets = [
-        path.relative_to(ROOT).as_posix()
+    users = {
+        path.relative_to(ROOT).as_posix(): {name.split(".")[0] for name in imports_of(path)}
         for package in MAY_IMPORT
         for path in (ROOT / package).rglob("*.py")
-        if any(name.split(".")[0] == "socket" for name in imports_of(path))
-    ]
-    assert with_sockets == ["fragmark/web/server.py"]  # which only listens, on loopback
-    assert used.isdisjoint({"http", "urllib", "requests", "ssl", "pygcode", "pybgcode", "torch"})
+    }
+    users["fragmark/web/server.py"].remove("socket")  # it only listens, on loopback
+    barred = {"socket", "http", "urllib", "requests", "ssl", "pygcode", "pybgcode", "torch"}
+    assert [file for file, used in users.items() if used & barred] == []
 
 
 def test_tagging_by_width_loads_nothing_heavy(tmp_path):

@@ -6,7 +6,6 @@ from pathlib import Path
 from codec.errors import UsageError
 from fragmark.api.keys import own_key
 from fragmark.api.layers import CELL_PITCH_MM, layer_parts
-from fragmark.api.plan import plan
 from fragmark.api.recipe import make_recipe
 from fragmark.api.samples import write_sample
 from fragmark.api.tag import tag_file
@@ -40,6 +39,16 @@ def _layers(work: Work, source: Path, tagged: Path, plate: int) -> Facts:
     return {"layers": layers, "low": low, "high": high, "cell_mm": CELL_PITCH_MM, "plate": plate}
 
 
+def _plan(work: Work, source: Path, plate: int) -> Facts:
+    from fragmark.api.plan import plan  # slow to load, and the download need not wait
+
+    profile, walls = work.form.text("profile"), work.form.text("walls")
+    outlook = plan(
+        source, work.output(PLAN), profile=profile, walls=walls, plate=plate, progress=work.progress
+    )
+    return outlook.to_dict() | {"picture": PLAN, "advice": list(map(for_the_page, outlook.advice))}
+
+
 def tag(work: Work) -> Parts:
     form, source = work.form, work.files()[0]
     output, fingerprint = work.output(f"tagged-{source.name}"), form.text("key")
@@ -57,12 +66,7 @@ def tag(work: Work) -> Parts:
     plate = result.ids[0].plate
     yield {"layers": _layers(work, source, output, plate)}
     if result.carrier != "orientation":  # the plan is for bead widths
-        profile, walls = form.text("profile"), form.text("walls")
-        picture = work.output(PLAN)
-        outlook = plan(source, picture, profile=profile, walls=walls, plate=plate, progress=work.progress)
-        yield {
-            "plan": outlook.to_dict() | {"picture": PLAN, "advice": list(map(for_the_page, outlook.advice))}
-        }
+        yield {"plan": _plan(work, source, plate)}
 
 
 def sample(work: Work) -> Parts:
