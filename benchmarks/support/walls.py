@@ -37,6 +37,11 @@ class WallCase:
     layer_mm: float = 0.2
     pattern: str = "grid"
     effects: Mapping[str, float | bool] = field(default_factory=dict)
+    shots: int = 1
+
+    @property
+    def name(self) -> str:
+        return hashlib.sha256(repr(self).encode()).hexdigest()[:10]
 
     def part(self, seed: int) -> tuple[str, str]:
         parts = SHAPES[self.shape]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from codec.errors import InputError
-from fragmark.coupon.design import COUPON_ID
+from fragmark.coupon.design import CT, PHONE
 from fragmark.store import registry
 
 
@@ -34,8 +34,11 @@ def registry_facts(path: Path | None) -> dict[str, Any]:
 
 def registered(tag_id: str, path: Path | None) -> tuple[list[dict[str, Any]], list[str]]:
     """The registry's entries for an ID, and what to do next. A damaged registry must not cost the finding."""
-    if tag_id == COUPON_ID.hex():
-        return [], ["This is the calibration coupon's ID: measure the scan with 'fragmark coupon --scan'."]
+    for design in (CT, PHONE):
+        if tag_id == design.tag_id.hex():
+            return [], [
+                f"This is the calibration coupon's ID: measure the scan with '{design.command} --scan'."
+            ]
     try:
         entries = [entry.to_dict() for entry in registry.search(tag_id=tag_id, path=path)]
     except InputError as error:

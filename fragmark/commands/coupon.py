@@ -10,16 +10,19 @@ from codec.errors import DecodeError, InputError, UsageError
 from fragmark.api.opening import scan_hints
 from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
-from fragmark.coupon import design
+from fragmark.coupon import photo
 from fragmark.coupon.banding import write_bands
 from fragmark.coupon.block import Machine, block_gcode
+from fragmark.coupon.design import CT, PHONE, Design
 from fragmark.coupon.measuring import CLEAR_BITS, best_band, measure_coupon
 from fragmark.store.atomic import atomic_write
+from fragmark.store.guard import check_output
 from fragmark.store.kinds import Kind
 from fragmark.store.settings import load_settings
 from print_sim.ct import PLASTIC_G_PER_MM3
 from profiles import DEFAULT_PROFILE, Profile, load_profile
 from profiles.schema import PROFILE_VERSION
+from scan_reader.report.wording import LIGHTING
 from slicer_plugin.gcode.containers import open_plates
 from slicer_plugin.totals import Totals
 
@@ -27,8 +30,7 @@ OWN_START = ("bambu", "prusa-mk4", "ultimaker")
 """These printers must be started by their own slicer's G-code."""
 
 LEVELLED = ("prusa-mini",)
-SLICE_IT = "slice it with 100 % infill, then run: fragmark coupon SLICED -o OUT"
-SIZE = f"{design.SIDE_MM:g} × {design.SIDE_MM:g} × {design.HEIGHT_MM:g} mm"
+SUMMARY = Path("coupon-summary.txt")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,8 +41,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help="default coupon.gcode; a .stl gives the block to slice",
+        help=f"default coupon.gcode; a .stl gives the block to slice; for a photo, {SUMMARY}",
     )
+    add("--phone", action="store_true", help="the coupon that a phone photo measures, in place of a CT scan")
     add("--profile", metavar="NAME|FILE", help="the printer's profile")
 
     add = parser.add_argument_group("without a slicer").add_argument
@@ -58,7 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--level", action="store_const", const=True, help="probe the bed with G29 after homing")
 
     add = parser.add_argument_group("once it is printed").add_argument
-    add("--scan", type=Path, metavar="SCAN", help="measure a CT scan of the whole coupon")
+    add("--scan", type=Path, metavar="SCAN", help="measure a CT scan of the whole coupon, or the photo")
     add("--voxel", type=voxel_sizes, metavar="MM", help="as for 'read'")
 
 
@@ -66,75 +69,124 @@ def run(args: argparse.Namespace) -> Outcome:
     given = {each.name: getattr(args, each.name) for each in fields(Machine)}
     given = {name: value for name, value in given.items() if value is not None}
     if args.scan:
-        if args.sliced or args.output or given:
+        if args.sliced or given or (args.output and not args.phone):
             raise UsageError("--scan measures a printed coupon: leave out the options for writing one")
-        return _measure(args.scan, args.voxel)
+        return (
+            _measure_photo(args.scan, args.output or SUMMARY)
+            if args.phone
+            else _measure(args.scan, args.voxel)
+        )
+    design = PHONE if args.phone else CT
     wants_model = args.output is not None and args.output.suffix.lower() == ".stl"
     if given and (args.sliced or wants_model):
         raise UsageError(f"--{next(iter(given)).replace('_', '-')} is your slicer's to set: leave it out")
     if wants_model:
         if args.sliced:
             raise UsageError("the output is G-code: give it a name of the same kind as the sliced file's")
-        return _write_model(args.output)
+        return _write_model(design, args.output)
     profile = load_profile(args.profile or load_settings().profile or DEFAULT_PROFILE)
     if args.sliced:
-        return _band_sliced(args.sliced, args.output or Path(f"banded-{args.sliced.name}"), profile)
-    return _write_own(args.output or Path("coupon.gcode"), profile, given)
+        return _band_sliced(design, args.sliced, args.output or Path(f"banded-{args.sliced.name}"), profile)
+    return _write_own(design, args.output or Path("coupon.gcode"), profile, given)
 
 
-def _write_model(output: Path) -> Outcome:
+def _size(design: Design) -> str:
+    return f"{' × '.join(f'{side:g}' for side in design.size_mm)} mm"
+
+
+def _slice_it(design: Design) -> str:
+    return f"slice it with {100 if design.solid else 0} % infill, then run: {design.command} SLICED -o OUT"
+
+
+def _write_model(design: Design, output: Path) -> Outcome:
     import trimesh
 
-    block = trimesh.creation.box(bounds=[(0, 0, 0), (design.SIDE_MM, design.SIDE_MM, design.HEIGHT_MM)])
+    block = trimesh.creation.box(bounds=[(0, 0, 0), design.size_mm])
     with atomic_write(output, Kind.BLOCK) as file:
         file.write(trimesh.exchange.stl.export_stl(block))
-    text = f"Wrote {output}, a plain block of {SIZE}.\nWith Fragmark switched off in the slicer, {SLICE_IT}"
+    text = f"Wrote {output}, a plain block of {_size(design)}.\n"
+    text += f"With Fragmark switched off in the slicer, {_slice_it(design)}"
     return Outcome({"output": str(output)}, text)
 
 
-def _write_own(output: Path, profile: Profile, given: dict[str, Any]) -> Outcome:
+def _write_own(design: Design, output: Path, profile: Profile, given: dict[str, Any]) -> Outcome:
     if profile.name in OWN_START:
         raise UsageError(
             f"a {profile.name} printer needs its own start G-code: "
-            f"run 'fragmark coupon -o coupon.stl', {SLICE_IT}"
+            f"run '{design.command} -o coupon.stl', {_slice_it(design)}"
         )
     if output.suffix.lower() in (".bgcode", ".3mf", ".ufp", ".gz"):
         raise UsageError("this coupon is plain G-code: name it .gcode")
     given.setdefault("level", profile.name in LEVELLED)
     machine = Machine(**given)
     with atomic_write(output, Kind.GCODE) as file:
-        totals = write_bands(io.BytesIO(block_gcode(machine)), file, profile)
+        totals = write_bands(design, io.BytesIO(block_gcode(design, machine)), file, profile)
     x, y = machine.centre_mm
     probing = " and probes with G29" if machine.level else ""
     check = (
         f"Check before printing: nozzle {machine.nozzle_c:g} °C, bed {machine.bed_c:g} °C, "
         f"{machine.filament_mm:g} mm filament, {machine.nozzle_mm:g} mm nozzle, centred on X{x:g} Y{y:g}.\n"
         f"It homes with G28{probing}. If your printer needs more than that to "
-        "start, use 'fragmark coupon -o coupon.stl' and your slicer."
+        f"start, use '{design.command} -o coupon.stl' and your slicer."
     )
-    return _written(output, totals, [check], asdict(machine))
+    return _written(design, output, totals, [check], asdict(machine))
 
 
-def _band_sliced(sliced: Path, output: Path, profile: Profile) -> Outcome:
+def _band_sliced(design: Design, sliced: Path, output: Path, profile: Profile) -> Outcome:
     totals: list[Totals] = []
     with open_plates(sliced) as job, atomic_write(output, Kind.GCODE, inputs=[sliced]) as file:
         job.fit_to_name(output.name)
         try:
-            job.rewrite(lambda plate, sink: totals.append(write_bands(plate.stream, sink, profile)), file)
+            job.rewrite(
+                lambda plate, sink: totals.append(write_bands(design, plate.stream, sink, profile)), file
+            )
         except InputError as error:
             raise InputError(f"{sliced}: {error}") from None
-    return _written(output, totals[0], job.warnings, {})
+    return _written(design, output, totals[0], job.warnings, {})
 
 
-def _written(output: Path, totals: Totals, notes: list[str], facts: dict[str, Any]) -> Outcome:
+def _written(
+    design: Design, output: Path, totals: Totals, notes: list[str], facts: dict[str, Any]
+) -> Outcome:
     grams, minutes = round(totals.plastic_mm3 * PLASTIC_G_PER_MM3), round(totals.time_s / 60)
     lines = [
-        f"Wrote {output}: {SIZE}, {len(design.BANDS)} bands, about {grams} g and {minutes} minutes.",
+        f"Wrote {output}: {_size(design)}, {len(design.bands)} bands, about {grams} g and {minutes} minutes.",
         *notes,
-        "Print it, CT-scan it whole, then run: fragmark coupon --scan SCAN",
+        "Print it, CT-scan it whole, then run: fragmark coupon --scan SCAN"
+        if design.solid
+        else f"Print it, and lay it on a broad side. {LIGHTING}\nThen run: {design.command} --scan PHOTO",
     ]
-    facts = {"id": design.COUPON_ID.hex(), "output": str(output), "grams": grams, "minutes": minutes, **facts}
+    facts = {"id": design.tag_id.hex(), "output": str(output), "grams": grams, "minutes": minutes, **facts}
     return Outcome(facts, "\n".join(lines))
+
+
+def _measure_photo(scan: Path, summary: Path) -> Outcome:
+    check_output(summary, Kind.SUMMARY, [scan])
+    result = photo.measure_photo(scan)
+    best = result.best
+    number = result.bands.index(best) + 1
+    lines = result.table()
+    if best.bits < photo.CLEAR_BITS:
+        lines.append(
+            f"No band is clear ({photo.CLEAR_BITS:g} bits a cell or more); band {number} comes nearest."
+        )
+    if best.walls:
+        lines.append(f"To read whole parts by phone, tag with --walls {best.walls} (band {number}).")
+    else:
+        lines.append(
+            f"To read whole parts by phone, use band {number}: save these lines as mine.toml, "
+            f"and tag with --profile mine.toml --walls all\n\n{best.toml}"
+        )
+    with atomic_write(summary, Kind.SUMMARY) as file:
+        file.write(result.summary().encode())
+    lines.append(f"Wrote {summary}, with these figures and nothing personal. Share it only if you wish.")
+    bands = [
+        {"band": n, "chip": each.band.chip, "bits": each.bits, "wall_cm2": each.wall_cm2, "walls": each.walls}
+        for n, each in enumerate(result.bands, 1)
+    ]
+    facts = {"id": PHONE.tag_id.hex(), "bands": bands, "band": number, "walls": best.walls or "all"}
+    facts |= {"profile": DEFAULT_PROFILE if best.walls else None, "toml": None if best.walls else best.toml}
+    return Outcome(facts | {"summary": str(summary)}, "\n".join(lines))
 
 
 def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
@@ -152,7 +204,7 @@ def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
         bands.append(
             settings | {"bits": result.bits, "piece_cm3": result.piece_cm3, "profile": result.profile}
         )
-    facts = {"id": design.COUPON_ID.hex(), "bands": bands, "band": None, "profile": None, "toml": None}
+    facts = {"id": CT.tag_id.hex(), "bands": bands, "band": None, "profile": None, "toml": None}
     if best is None:
         lines.append(
             "No band shows in solid plastic: calibrate the flow, or use sparse infill for tagged parts."

@@ -7,7 +7,7 @@ import numpy as np
 
 from codec.cells import CELL_HEIGHT_MM
 from codec.errors import InputError
-from fragmark.coupon import design
+from fragmark.coupon.design import Design, coupon_code
 from fragmark.store.keys import PUBLIC
 from profiles import Profile
 from slicer_plugin.carriers.width.modulate import Modulator
@@ -27,27 +27,28 @@ HEIGHT_SLACK_MM = 0.35
 LEAST_FILL = 0.9
 
 
-def write_bands(source: BinaryIO, sink: BinaryIO, profile: Profile) -> Totals:
+def write_bands(design: Design, source: BinaryIO, sink: BinaryIO, profile: Profile) -> Totals:
     """`profile` gives the printer's limits only. Throw `sink` away if this raises."""
     if find_marker(source) is not None:
         raise InputError("the file is tagged already: export the block again with Fragmark switched off")
     dialect = sniff(source)
-    _check_shape(source, dialect)
+    _check_shape(design, source, dialect)
     printer = printer_of(profile, dialect)
-    tile = design.coupon_code().tile(design.COUPON_ID, PUBLIC.secret)
-    widths = [replace(profile.width, chip=b.chip, tone=b.tone, solid_flow=b.solid_flow) for b in design.BANDS]
-    carriers = [Modulator(width, printer, "inner", False, lambda label: tile) for width in widths]
-    settings = {"carrier": "width", "code": design.coupon_code().code.name, "coupon": 1}
+    tile = coupon_code().tile(design.tag_id, PUBLIC.secret)
+    widths = [replace(profile.width, chip=b.chip, tone=b.tone, solid_flow=b.solid_flow) for b in design.bands]
+    walls = "inner" if design.solid else "all"
+    carriers = [Modulator(width, printer, walls, False, lambda label: tile) for width in widths]
+    settings = {"carrier": "width", "code": coupon_code().code.name, "coupon": design.tag_id[-1]}
     totals, writer = Totals(printer), MoveWriter()
     with claims_kept(source, sink, []) as draft:
         output = Output(draft, dialect, settings)
         for block in survey(read_blocks(source, dialect), find_solid=True):
-            output.write(_banded(block, carriers, writer))
+            output.write(_banded(design, block, carriers, writer))
             totals.add(block.moves, block.stated)
     return totals
 
 
-def _banded(block: Block, carriers: list[Modulator], writer: MoveWriter) -> bytes:
+def _banded(design: Design, block: Block, carriers: list[Modulator], writer: MoveWriter) -> bytes:
     plane = (block.moves.layer_z_mm - block.moves.layer_height_mm / 2) // CELL_HEIGHT_MM
     segments, origins = [], []
     for band, carrier in enumerate(carriers):
@@ -60,7 +61,7 @@ def _banded(block: Block, carriers: list[Modulator], writer: MoveWriter) -> byte
     return writer.replace(block, Moves.join(segments).take(order), origin[order])
 
 
-def _check_shape(source: BinaryIO, dialect: Dialect) -> None:
+def _check_shape(design: Design, source: BinaryIO, dialect: Dialect) -> None:
     """The scan is measured by place, so the block must be the coupon's. Rewinds the stream."""
     low, high, plastic_mm3 = np.full(3, np.inf), np.full(3, -np.inf), 0.0
     for block in read_blocks(source, dialect):
@@ -71,11 +72,11 @@ def _check_shape(source: BinaryIO, dialect: Dialect) -> None:
         low = np.minimum(low, points.min(axis=1, initial=np.inf))
         high = np.maximum(high, points.max(axis=1, initial=-np.inf))
     source.seek(0)
-    sides_fit = (np.abs(high[:2] - low[:2] - design.SIDE_MM) <= SIDE_SLACK_MM).all()
-    if not sides_fit or abs(high[2] - design.HEIGHT_MM) > HEIGHT_SLACK_MM:
+    sides_fit = (np.abs(high[:2] - low[:2] - design.sides_mm) <= SIDE_SLACK_MM).all()
+    if not sides_fit or abs(high[2] - design.size_mm[2]) > HEIGHT_SLACK_MM:
         raise InputError(
-            "this is not the coupon's block: write it with 'fragmark coupon -o coupon.stl', "
+            f"this is not the coupon's block: write it with '{design.command} -o coupon.stl', "
             "and slice it alone, unturned, unscaled and without a raft"
         )
-    if plastic_mm3 < LEAST_FILL * design.VOLUME_MM3:
+    if design.solid and plastic_mm3 < LEAST_FILL * design.volume_mm3:
         raise InputError("the block is not solid: slice it with 100 % infill")

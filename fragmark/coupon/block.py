@@ -1,16 +1,18 @@
-"""Plain G-code for the coupon's block, for a printer that needs no start sequence of its own."""
+"""Plain G-code for a coupon's block, for a printer that needs no start sequence of its own."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from codec.errors import UsageError
-from fragmark.coupon.design import HEIGHT_MM, SIDE_MM
+from fragmark.coupon.design import Design
 
 LAYER_MM = 0.2
 WALLS = 2
 SKIRT_LOOPS = 3
 SKIRT_GAP_MM = 5.0
+BRIM_LOOPS = 10
+"""A tube has no floor to hold it on the bed."""
 FIRST_LAYER_MM_S = 20.0
 TRAVEL_MM_S = 120.0
 Z_MM_S = 5.0
@@ -54,8 +56,9 @@ class Machine:
             raise UsageError(f"--centre-mm must be within {FARTHEST_MM} mm of the origin")
 
 
-def _loop(half: float) -> list[Point]:
-    return [(-half, -half), (half, -half), (half, half), (-half, half), (-half, -half)]
+def _loop(design: Design, outset: float) -> list[Point]:
+    x, y = (side / 2 + outset for side in design.sides_mm)
+    return [(-x, -y), (x, -y), (x, y), (-x, y), (-x, -y)]
 
 
 def _hatch(half: float, spacing: float, flip: int) -> Iterator[list[Point]]:
@@ -67,28 +70,30 @@ def _hatch(half: float, spacing: float, flip: int) -> Iterator[list[Point]]:
         yield [(flip * x, n * step - x) for x in ((low, high) if n % 2 else (high, low))]
 
 
-def _paths(layer: int, spacing: float) -> Iterator[tuple[str, list[Point]]]:
+def _paths(design: Design, layer: int, spacing: float) -> Iterator[tuple[str, list[Point]]]:
     """A layer's paths around the origin, under PrusaSlicer's names for them."""
-    half = SIDE_MM / 2
-    for loop in range(SKIRT_LOOPS if layer == 0 else 0):
-        yield "Skirt/Brim", _loop(half + SKIRT_GAP_MM - loop * spacing)
+    loops, gap = (SKIRT_LOOPS, SKIRT_GAP_MM) if design.solid else (BRIM_LOOPS, (BRIM_LOOPS - 0.5) * spacing)
+    for loop in range(loops if layer == 0 else 0):
+        yield "Skirt/Brim", _loop(design, gap - loop * spacing)
     for wall in reversed(range(WALLS)):
-        yield "Perimeter" if wall else "External perimeter", _loop(half - (wall + 0.5) * spacing)
-    name = "Top solid infill" if math.isclose((layer + 1) * LAYER_MM, HEIGHT_MM) else "Solid infill"
-    for stroke in _hatch(half - WALLS * spacing, spacing, 1 if layer % 2 else -1):
-        yield name, stroke
+        yield "Perimeter" if wall else "External perimeter", _loop(design, -(wall + 0.5) * spacing)
+    if design.solid:
+        side_mm, _, height_mm = design.size_mm
+        name = "Top solid infill" if math.isclose((layer + 1) * LAYER_MM, height_mm) else "Solid infill"
+        for stroke in _hatch(side_mm / 2 - WALLS * spacing, spacing, 1 if layer % 2 else -1):
+            yield name, stroke
 
 
-def _layers(machine: Machine) -> Iterator[str]:
+def _layers(design: Design, machine: Machine) -> Iterator[str]:
     spacing = machine.nozzle_mm
     e_per_mm = spacing * LAYER_MM / (math.pi * machine.filament_mm**2 / 4)
     at, feature = None, None
-    for layer in range(round(HEIGHT_MM / LAYER_MM)):
+    for layer in range(round(design.size_mm[2] / LAYER_MM)):
         z = (layer + 1) * LAYER_MM
         yield from (";LAYER_CHANGE", f";Z:{z:.1f}", f";HEIGHT:{LAYER_MM}")
         if layer == 1:
             yield "M106 S255"
-        for number, (name, path) in enumerate(_paths(layer, spacing)):
+        for number, (name, path) in enumerate(_paths(design, layer, spacing)):
             points = [(machine.centre_mm[0] + x, machine.centre_mm[1] + y) for x, y in path]
             lift = [f"G1 Z{z:.1f} F{60 * Z_MM_S:.0f}"] if number == 0 else []
             travel = [f"G1 X{points[0][0]:.3f} Y{points[0][1]:.3f} F{60 * TRAVEL_MM_S:.0f}"]
@@ -107,10 +112,10 @@ def _layers(machine: Machine) -> Iterator[str]:
                 at = point
 
 
-def block_gcode(machine: Machine) -> bytes:
+def block_gcode(design: Design, machine: Machine) -> bytes:
     """Only commands that Marlin, Klipper and RepRapFirmware share. No limit or offset is changed."""
     start = [
-        f"; Fragmark calibration coupon, {SIDE_MM:g} x {SIDE_MM:g} x {HEIGHT_MM:g} mm",
+        f"; Fragmark calibration coupon, {' x '.join(f'{side:g}' for side in design.size_mm)} mm",
         f"; filament_diameter = {machine.filament_mm:g}",
         f"; nozzle_diameter = {machine.nozzle_mm:g}",
         ";TYPE:Custom",
@@ -131,10 +136,10 @@ def block_gcode(machine: Machine) -> bytes:
     end = [
         ";TYPE:Custom",
         f"G1 E{-RETRACT_MM} F{60 * RETRACT_MM_S:.0f}",
-        f"G1 Z{HEIGHT_MM + 10:g} F{60 * Z_MM_S:.0f}",
+        f"G1 Z{design.size_mm[2] + 10:g} F{60 * Z_MM_S:.0f}",
         "M104 S0",
         "M140 S0",
         "M107",
         "M84",
     ]
-    return "\n".join([*start, *_layers(machine), *end, ""]).encode()
+    return "\n".join([*start, *_layers(design, machine), *end, ""]).encode()

@@ -1,14 +1,13 @@
-"""The coupon's shape, bands and ID. A printed coupon is read later, so any change here needs a new ID."""
+"""The coupons' shapes, bands and IDs. A printed coupon is read later, so any change here needs a new ID."""
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from codec.carriers import Carrier
 from codec.catalog import DEFAULT_CODE, id_code
 from codec.cells import CELL_HEIGHT_MM
 from codec.check import IdCode
-
-COUPON_ID = bytes.fromhex("c0c0c0c000000001")
-"""Under the public key. Its last byte is the version of this design."""
 
 
 class Band(NamedTuple):
@@ -20,30 +19,76 @@ class Band(NamedTuple):
     rank: int
 
 
-BANDS = (
-    Band(0.21, 0.04, 0.88, rank=4),
-    Band(0.16, 0.04, 0.88, rank=3),
-    Band(0.16, 0.04, 0.94, rank=2),
-    Band(0.21, 0.04, 1.0, rank=1),
-    Band(0.16, 0.04, 1.0, rank=0),
-    Band(0.11, 0.04, 1.0, rank=5),
-)
-"""From the bottom up. The flow only rises, so no band's surplus plastic fills the gaps of a leaner one."""
-
-SIDE_MM = 20.0
-BAND_PLANES = 5
 SKIN_PLANES = 1
 """Planes of cells left plain at the bottom and at the top."""
 
-PLANES = len(BANDS) * BAND_PLANES + 2 * SKIN_PLANES
-HEIGHT_MM = PLANES * CELL_HEIGHT_MM
-VOLUME_MM3 = SIDE_MM**2 * HEIGHT_MM
+
+@dataclass(frozen=True)
+class Design:
+    """A block whose `bands` count from the bottom up.
+
+    tag_id : under the public key. Its last byte tells the design.
+    solid : with the tag inside it; otherwise it is a tube, with the tag on its outer wall too
+    """
+
+    tag_id: bytes
+    sides_mm: tuple[float, float]
+    band_planes: int
+    bands: tuple[Band, ...]
+    solid: bool
+
+    @property
+    def planes(self) -> int:
+        return len(self.bands) * self.band_planes + 2 * SKIN_PLANES
+
+    @property
+    def size_mm(self) -> tuple[float, float, float]:
+        return *self.sides_mm, round(self.planes * CELL_HEIGHT_MM, 3)
+
+    @property
+    def volume_mm3(self) -> float:
+        return math.prod(self.size_mm)
+
+    @property
+    def command(self) -> str:
+        return "fragmark coupon" if self.solid else "fragmark coupon --phone"
+
+    def planes_of(self, band: int) -> range:
+        """The planes k of a band, which counts from 0."""
+        return range(SKIN_PLANES + band * self.band_planes, SKIN_PLANES + (band + 1) * self.band_planes)
 
 
-def planes_of(band: int) -> range:
-    """The planes k of a band, which counts from 0 at the bottom."""
-    return range(SKIN_PLANES + band * BAND_PLANES, SKIN_PLANES + (band + 1) * BAND_PLANES)
+CT = Design(
+    bytes.fromhex("c0c0c0c000000001"),
+    sides_mm=(20.0, 20.0),
+    band_planes=5,
+    bands=(
+        Band(0.21, 0.04, 0.88, rank=4),
+        Band(0.16, 0.04, 0.88, rank=3),
+        Band(0.16, 0.04, 0.94, rank=2),
+        Band(0.21, 0.04, 1.0, rank=1),
+        Band(0.16, 0.04, 1.0, rank=0),
+        Band(0.11, 0.04, 1.0, rank=5),
+    ),
+    solid=True,
+)
+"""The flow only rises, so no band's surplus plastic fills the gaps of a leaner one."""
+
+PHONE = Design(
+    bytes.fromhex("c0c0c0c000000002"),
+    sides_mm=(44.0, 8.0),
+    band_planes=9,
+    bands=(
+        Band(0.11, 0.03, 1.0, rank=1),
+        Band(0.16, 0.04, 1.0, rank=2),
+        Band(0.21, 0.04, 1.0, rank=3),
+        Band(0.0, 0.0, 1.0, rank=4),
+        Band(0.06, 0.015, 1.0, rank=0),
+    ),
+    solid=False,
+)
+"""The plain band lies on the strongest, whose edge places all bands, and under the faintest, for the eye."""
 
 
 def coupon_code() -> IdCode:
-    return id_code(DEFAULT_CODE, Carrier.WIDTH, 8 * len(COUPON_ID))
+    return id_code(DEFAULT_CODE, Carrier.WIDTH, 8 * len(CT.tag_id))

@@ -12,7 +12,7 @@ from codec.cells import CELL_MM, CELL_PITCH_MM
 from codec.check import Checker
 from codec.errors import DecodeError, InputError
 from codec.progress import Progress
-from fragmark.coupon import design
+from fragmark.coupon.design import CT, Band, coupon_code
 from fragmark.planning.estimate import READABLE_BITS
 from fragmark.store.keys import PUBLIC
 from profiles import load_profile, profile_names
@@ -49,7 +49,7 @@ WHOLE = "scan the whole coupon, unbroken and alone, and check the voxel size"
 class BandResult:
     """`bits` is for each cell, from 0 to 1."""
 
-    band: design.Band
+    band: Band
     bits: float
 
     @property
@@ -81,19 +81,19 @@ def measure_coupon(path: Path, hints: Hints, progress: Progress) -> list[BandRes
     """From the bottom band up. Raises DecodeError if no band shows at all."""
     volume = open_scan(path, hints)
     if not isinstance(volume, Volume):
-        raise InputError(f"{path} is a picture: the coupon's bands are inside it, so give a CT scan")
+        raise InputError(f"{path} is a picture: give a CT scan, or add --phone if this is the phone's coupon")
     piece = _find_block(volume, progress)
     voxel_mm = max(working_voxel_mm(volume), piece.voxel_mm * float(np.cbrt(piece.keep.size / MAX_VOXELS)))
     window = Window(tuple(map(slice, (0, 0, 0), piece.keep.shape)), voxel_mm)
     block = cut_out(volume, piece, window, lambda done: progress("loading", done))
-    codes, checker = [design.coupon_code()], Checker([PUBLIC.secret])
+    codes, checker = [coupon_code()], Checker([PUBLIC.secret])
     reading = read_volume(block.values, block.voxel_mm, codes, checker, progress)
     if reading.match is None or reading.grid is None:
         raise DecodeError(
             "no band of the coupon could be read: scan it with voxels of 0.1 mm or less; "
             "if it still shows nothing, calibrate the printer's flow, or use --carrier orientation"
         )
-    if reading.match.tag_id != design.COUPON_ID:
+    if reading.match.tag_id != CT.tag_id:
         raise InputError(
             f"this is a tagged part ({reading.match.tag_id.hex()}), not a coupon: use 'fragmark read'"
         )
@@ -104,9 +104,9 @@ def _find_block(volume: Volume, progress: Progress) -> Piece:
     coarse = overview(volume, lambda done: progress("surveying the scan", done))
     for segmentation in islice(segmentations(coarse), MAX_SEGMENTATIONS):
         for piece in segmentation.pieces:
-            if VOLUME_RANGE[0] < piece.plastic_mm3 / design.VOLUME_MM3 < VOLUME_RANGE[1]:
+            if VOLUME_RANGE[0] < piece.plastic_mm3 / CT.volume_mm3 < VOLUME_RANGE[1]:
                 return piece
-    raise InputError(f"the scan shows no block of about {design.VOLUME_MM3 / 1000:.0f} cm³: {WHOLE}")
+    raise InputError(f"the scan shows no block of about {CT.volume_mm3 / 1000:.0f} cm³: {WHOLE}")
 
 
 def _middle(block: Voxels, grid: CellGrid) -> NDArray[np.float64]:
@@ -117,25 +117,25 @@ def _middle(block: Voxels, grid: CellGrid) -> NDArray[np.float64]:
     to_cells = np.linalg.inv(grid.to_scan)
     low, high = np.percentile(voxels @ to_cells[:3, :3].T + to_cells[:3, 3], EXTENT_PERCENTILES, axis=0)
     height_mm = (high - low)[2] * CELL_MM[2]
-    if abs(height_mm - design.HEIGHT_MM) > EXTENT_SLACK_MM:
-        raise InputError(f"the block is {height_mm:.1f} mm tall, not {design.HEIGHT_MM:g}: {WHOLE}")
+    if abs(height_mm - CT.size_mm[2]) > EXTENT_SLACK_MM:
+        raise InputError(f"the block is {height_mm:.1f} mm tall, not {CT.size_mm[2]:g}: {WHOLE}")
     return (low + high) / 2
 
 
 def _bands(grid: CellGrid, middle: NDArray[np.float64]) -> list[BandResult]:
-    reach = (design.SIDE_MM / 2 - WALL_ZONE_MM) / CELL_PITCH_MM
+    reach = (CT.sides_mm[0] / 2 - WALL_ZONE_MM) / CELL_PITCH_MM
     inner = tuple(slice(round(centre - reach), round(centre + reach)) for centre in middle[:2])
     agreement = (grid.soft * grid.expected)[inner]
-    bottom = round(middle[2] - design.PLANES / 2)
+    bottom = round(middle[2] - CT.planes / 2)
     results = []
-    for number, band in enumerate(design.BANDS):
-        planes = design.planes_of(number)[1:]  # the first still has the gaps of the band below to fill
+    for number, band in enumerate(CT.bands):
+        planes = CT.planes_of(number)[1:]  # the first still has the gaps of the band below to fill
         values = agreement[:, :, bottom + planes.start : bottom + planes.stop]
-        results.append(BandResult(band, round(_bits(values.ravel()), 2)))
+        results.append(BandResult(band, round(cell_bits(values.ravel()), 2)))
     return results
 
 
-def _bits(agreement: NDArray[np.floating]) -> float:
+def cell_bits(agreement: NDArray[np.floating]) -> float:
     """What a decoder gains from a cell, 0 to 1: mutual information, at the best scale of the evidence."""
     ratios = np.outer(SCALES, agreement / (np.abs(agreement).mean() or 1.0))
     return max(float(1 - np.logaddexp(0, -ratios).mean(axis=1).min() / np.log(2)), 0.0)

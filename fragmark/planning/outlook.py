@@ -14,6 +14,7 @@ from codec.progress import Progress, silent
 from fragmark.planning.estimate import Estimate, estimate
 from fragmark.planning.gcode import gcode_plastic
 from fragmark.planning.model import Slicing, load_sections, model_plastic
+from fragmark.planning.phone import phone_advice
 from fragmark.planning.plastic import Kind, Plastic
 from profiles import Width, load_profile
 from slicer_plugin.carriers.orientation.rehatch import CELL_CM2, FEWEST_CELLS
@@ -68,6 +69,7 @@ class Outlook:
                 f"with --carrier {'both' if self.readable_share else 'orientation'}, "
                 "an office scanner can read the ID from the underside."
             )
+        lines.append(phone_advice(self.plastic, self.walls))
         if self.slicing:
             lines.append(
                 "Plan the G-code too: a slicer may fill narrow regions solid, which hides the tag there."

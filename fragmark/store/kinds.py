@@ -11,8 +11,8 @@ from codec.text import decode
 
 SAMPLE_BYTES = 1 << 16
 STL_HEADER_BYTES, STL_TRIANGLE_BYTES = 84, 50
-BLOCK_CORNERS_MM = {0, 20, 25.6}
-"""The only coordinates in the coupon's model."""
+BLOCK_CORNERS_MM = ({0, 20, 25.6}, {0, 44, 8, 37.6})
+"""The only coordinates in each coupon's model."""
 
 
 class Kind(Enum):
@@ -31,6 +31,7 @@ class Kind(Enum):
     PHOTO = "a photo"
     DRAWING = "a plan's picture"
     CELLS = "an array of cells"
+    SUMMARY = "a coupon's summary"
     REPORT = "a report"
     OTHER = "another kind of file"
 
@@ -54,6 +55,7 @@ _BY_START = (
     (Kind.SCAN, rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]"),
     (Kind.OTHER, rb"\x93NUMPY"),
     (Kind.MODEL, rb"\s*solid\b|ply\r?\n|ISO-10303"),
+    (Kind.SUMMARY, rb"Fragmark \S+ phone coupon "),
     (Kind.REPORT, rb"(?i:<!doctype html).*?Fragmark"),
 )
 
@@ -103,7 +105,7 @@ def _by_content(file: BinaryIO) -> Kind | None:
         return Kind.DRAWING if b"Matplotlib v" in file.read() else Kind.OTHER
     triangles = int.from_bytes(head[STL_HEADER_BYTES - 4 : STL_HEADER_BYTES], "little")
     if triangles and size == STL_HEADER_BYTES + triangles * STL_TRIANGLE_BYTES:
-        return Kind.BLOCK if size == len(head) and _coordinates(head) == BLOCK_CORNERS_MM else Kind.MODEL
+        return Kind.BLOCK if size == len(head) and _coordinates(head) in BLOCK_CORNERS_MM else Kind.MODEL
     return _by_head(head)
 
 

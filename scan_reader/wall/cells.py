@@ -24,9 +24,10 @@ _SAMPLES = 12
 """Up each plane."""
 _UP = np.arange(-_SAMPLES, _SAMPLES + 1) / _SAMPLES
 """Where a cell's samples lie, in planes from its middle."""
-_WAVE_PLANES = 0.3
-"""σ of the first filter's envelope."""
-_ROW_STRIPS = 61
+_ENVELOPE = np.exp(-0.5 * (_UP / 0.3) ** 2)
+_WAVE = _ENVELOPE * (np.cos(2 * np.pi * _UP) - np.average(np.cos(2 * np.pi * _UP), weights=_ENVELOPE))
+_ROW_STRIPS = 301
+"""A layer's own offset is taken as even over 80 mm. A shorter mean would hold more of the tag."""
 _SMOOTHED_STRIPS = 4
 _FEWEST = (30, 8)
 """Strips and planes: half a square centimetre."""
@@ -69,9 +70,7 @@ def wall_cells(strips: Strips, planes: Planes) -> Iterator[WallCells]:
     rows = np.array([np.interp(levels, each, np.arange(len(each)) + 0.5) for each in phase])
     detail, weight = averaged(detail, rows), averaged(weight, rows)
     plain = without_layers(detail, weight, _ROW_STRIPS) * weight
-    envelope = np.exp(-0.5 * (_UP / _WAVE_PLANES) ** 2)
-    wave = envelope * (np.cos(2 * np.pi * _UP) - np.average(np.cos(2 * np.pi * _UP), weights=envelope))
-    values = ndimage.correlate1d(plain, wave, mode="constant")
+    values = ndimage.correlate1d(plain, _WAVE, mode="constant")
     power = np.square(ndimage.uniform_filter1d(values, _SMOOTHED_STRIPS, 0)).sum(axis=0)
     best = int(np.bincount(np.arange(len(power)) % _SAMPLES, power).argmax())
     samples = sliding_window_view(np.pad(plain, ((0, 0), (_SAMPLES, _SAMPLES))), len(_UP), axis=1)

@@ -8,9 +8,9 @@ from scipy import ndimage
 from scan_reader.wall.patches import Map
 from scan_reader.wall.straighten import STRIP_PX
 
-_LARGEST_STEP = 5.0
+_LARGEST_STEP = 2.5
 """Times the usual one nearby."""
-_LIKENESS = (0.24, 0.64)
+_LIKENESS = (0.1, 0.5)
 """Wall begins, and is whole, where strips are this share as alike as on most of it."""
 
 

@@ -1,8 +1,8 @@
 """The ways in which a tag may lie on a wall, found from the photo and the pilot alone. Nothing is decoded."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -16,18 +16,20 @@ from scan_reader.wall.placing import Placing, bent, grown
 from scan_reader.wall.planes import find_planes
 from scan_reader.wall.ruler import find_ruler
 from scan_reader.wall.slope import regular_walks
-from scan_reader.wall.straighten import Strips, straighten
+from scan_reader.wall.straighten import Strips, Surface, straighten
 from scan_reader.wall.walk import upright_walks
 
-_MOST_PATCHES = 4
+_MOST_PATCHES = 3
 _MIN_RULER = 9.0
-_MIN_BORDERS, _CLEAR_BORDERS = 7.0, 12.0
-"""How clear the borders between cells must be for the quick walks, and for the slow one along slopes."""
+_MIN_BORDERS, _CLEAR_BORDERS = 5.5, 12.0
+"""How clear the borders between cells must be for the quick walks, and for a second slow one."""
 _USUAL_BOXES = 8000
 """Strips × planes, about 20 cm². On a larger wall a tag is clearer, and the slow walk dearer."""
 _STARK_BORDERS, _REGULAR_SHARE = 30.0, 0.58
 """Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 0.9."""
-_MOST_QUICK, _MOST_SLOW = 4, 2
+_MOST_QUICK, _MOST_SLOW = 4, 4
+_RIBBED_TRUST = 0.5
+"""Among stubs the odds are too sure, and a walk that believed them would chase the noise."""
 _FOLLOWED_BITS = -16.0
 """A walk with a lower score is not fitted further. Wrong ones score about −20."""
 
@@ -56,17 +58,25 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
     pilot : (COLOURS,) of ±1, and 0 for data
     """
     pilot = pilot.astype(np.float32).reshape(COLOURS)
+    slow = 0
     for patch in islice(find_patches(thing), _MOST_PATCHES):
-        for ribbed in (False, True):
-            candidates = _candidates(straighten(patch, ribbed))
+        for surface in Surface:
+            candidates = _candidates(straighten(patch, surface))
             for cells, ways in candidates[:_MOST_QUICK]:
-                yield from _followed(cells, _quick_walks(ways[0], pilot), pilot)
-            for cells, ways in candidates[:_MOST_SLOW]:
-                for way in ways:
-                    if way.clarity > _CLEAR_BORDERS * max(way.odds.size / _USUAL_BOXES, 1) ** 0.5:
-                        yield from _followed(
-                            cells, map(way.on_wall, regular_walks(way.odds, pilot, True)), pilot
-                        )
+                if surface is Surface.SMOOTH:
+                    yield from _followed(cells, _quick_walks(ways[0], pilot), pilot)
+                else:
+                    way = replace(ways[0], odds=ways[0].odds * np.float32(_RIBBED_TRUST))
+                    yield from _followed(cells, _quick_walks(way, pilot), pilot)
+            for turn, (cells, ways) in product(range(2), candidates[:2] if surface is Surface.SMOOTH else ()):
+                way = ways[turn]
+                size = max(way.odds.size / _USUAL_BOXES, 1)
+                if slow < _MOST_SLOW and (
+                    way.clarity > _CLEAR_BORDERS * size**0.5 or (not slow and size < 2)
+                ):
+                    slow += 1
+                    walks = regular_walks(way.odds, pilot, sloping=True)
+                    yield from _followed(cells, map(way.on_wall, walks), pilot)
 
 
 def _candidates(strips: Strips) -> list[tuple[WallCells, list[Upright]]]:

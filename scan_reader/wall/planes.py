@@ -23,6 +23,9 @@ _ROW_BEATS = 60
 _MIN_CLARITY = 3.5
 """Of a line, as the mean over lags of its power ÷ that of noise."""
 _KEPT = 2
+_USUAL = (0.25, 0.5)
+"""Planes in a beat that are always tried: it is that of 0.2 mm layers, or of the half planes."""
+_SAME_SHARE = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +37,15 @@ class Planes:
 
 
 def find_planes(strips: Strips, ruler: Ruler) -> list[Planes]:
-    """The likeliest first; none on most untagged walls."""
+    """Those that are worth a try."""
     rates, clarity = _lines(strips, ruler)
     peaks = signal.argrelmax(clarity, order=8)[0]
     peaks = peaks[(rates[peaks] > _HALF_PLANES[0]) & (rates[peaks] < _HALF_PLANES[1])]
     found = sorted(((clarity[peak], rates[peak] / 2) for peak in peaks), reverse=True)[:_KEPT]
-    # The beat may be that of the half planes itself, and then the rest may show no line at all.
-    rates = [rate for clear, rate in found if clear > _MIN_CLARITY] + [0.5]
-    return [Planes(ruler.beats * np.float32(rate), float(ruler.beat_px / rate)) for rate in rates]
+    rates = [
+        rate for clear, rate in found if clear > _MIN_CLARITY and abs(rate / _USUAL[0] - 1) > _SAME_SHARE
+    ]
+    return [Planes(ruler.beats * np.float32(rate), float(ruler.beat_px / rate)) for rate in (*_USUAL, *rates)]
 
 
 def _lines(strips: Strips, ruler: Ruler) -> tuple[Map, Map]:

@@ -5,6 +5,7 @@ or not the single layer lines can be seen.
 """
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numba
 import numpy as np
@@ -12,83 +13,125 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from scan_reader.wall.patches import Map, Patch
+from scan_reader.wall.pencils import pencil
 
 STRIP_PX = 4
 _LAGS = (1, 1, 2, 4, 8, 16, 32)
 """Strips ever further apart are compared, so that no match slips by a layer."""
-_POWERS = ((1, 0), (2, 0), (3, 0), (4, 0), (5, 0), (1, 1), (2, 1), (3, 1), (1, 2), (2, 2))
-"""Of x and y in the slide: enough for perspective, and for a wall that curves both ways."""
+_POWERS = ((1, 0), (1, 1), (2, 0), (3, 0), (4, 0), (5, 0), (2, 1), (3, 1), (1, 2), (2, 2))
+"""Of x and y in the slide. The first two are perspective, and the rest a wall that curves both ways."""
 _BLOCK = (4, 32)
 """Strips and rows that give one measurement."""
 _SHADING_PX = 16
-_FINEST = 0.3
+_FINEST = 0.23
 """Cycles a pixel. Finer detail is mostly noise."""
 _STIFFNESS = 1e-4
-_MOST_SHIFT_PX = 20
+_SLOPES = ((0.2, 2), (0.04, 4))
+"""A flat wall's layers are sought twice: up to this slope, in groups of so many strips."""
+_RIB_SLOPE = 0.25
+_MOST_SHIFT_PX = 12
+_NEAR_STRIPS, _FAR_STRIPS, _FAR_SHARES = 1.0, 40.0, (0.15, 0.4)
+"""A strip is matched with its neighbours, which share its cells, and less with all that share its layers."""
+_JUMP, _HOME = 0.008, 0.004
+"""The correlation that a shift must gain for each pixel from the last strip's, and from none."""
+
+
+class Surface(Enum):
+    """What a wall is taken to be."""
+
+    SMOOTH = auto()  # of any curve
+    RIBBED = auto()  # flat, with stubs of infill between panels that are most of it
+    STEPPED = auto()  # flat, with stubs, and with panels at two depths where infill runs along the wall
 
 
 @dataclass(frozen=True, eq=False)
 class Strips:
-    """grey, inside, rows : (strips, rows). `rows` is where in the patch each value came from."""
+    """grey, inside, rows : (strips, rows). `rows` is where in the patch each value came from.
+    lean : the patch's rows were first slid by (lean[0] + lean[1] x) y pixels, with x and y from −1 to 1
+    """
 
     grey: Map
     inside: Map
     rows: Map
     patch: Patch
+    lean: tuple[float, float]
 
     def to_photo(self, strip: Map, row: Map) -> Map:
         """(..., 2): the photo's column and row of places among the strips."""
-        slide = ndimage.map_coordinates(
-            self.rows - np.arange(self.rows.shape[1]), [strip, row], order=1, mode="nearest"
-        )
-        places = np.stack([(strip + 0.5) * STRIP_PX - 0.5, row + slide, np.ones(strip.shape)], axis=-1)
-        return places @ self.patch.to_photo.T
+        slides = self.rows - np.arange(self.rows.shape[1])
+        row = row + ndimage.map_coordinates(slides, [strip, row], order=1, mode="nearest")
+        column = _leaned((strip + 0.5) * STRIP_PX - 0.5, row, self.patch, self.lean)
+        return np.stack([column, row, np.ones(strip.shape)], axis=-1) @ self.patch.to_photo.T
 
 
-def straighten(patch: Patch, ribbed: bool) -> Strips:
-    """ribbed : each strip may stand at its own height, and so be shifted, as among stubs of infill"""
+def straighten(patch: Patch, surface: Surface) -> Strips:
+    """A stub stands nearer the lens than the wall, so its strips are shifted, each by its own amount."""
+    ribbed = surface is not Surface.SMOOTH
+    lean = _rib_lean(patch) if ribbed else (0.0, 0.0)
     count, length = patch.grey.shape[1] // STRIP_PX, len(patch.grey)
-    columns = np.ascontiguousarray(patch.grey.T[: count * STRIP_PX])
-    coarse = columns.reshape(count, STRIP_PX, -1).mean(axis=1)
-    inside = np.ascontiguousarray(patch.inside.T[STRIP_PX // 2 :: STRIP_PX][:count])
-    waves = _waves(coarse, inside)
+    taken = _leaned(np.arange(count * STRIP_PX), np.arange(length)[:, None], patch, lean).astype(np.float32)
+    columns = np.ascontiguousarray(_slid(patch.grey, taken).T)
+    inside = np.ascontiguousarray(_slid(patch.inside, taken[:, STRIP_PX // 2 :: STRIP_PX].copy()).T)
+    waves = _waves(columns.reshape(count, STRIP_PX, -1).mean(axis=1), inside)
     x, y = np.linspace(-1, 1, count), np.linspace(-1, 1, length)
     weights, shifts = np.zeros(len(_POWERS)), np.zeros((count, 1), np.float32)
-    for lag in _LAGS:
+    for slope, group in _SLOPES if ribbed else ():
+        detail = _slid(waves, _rows(weights, x, y)).real
+        weights[:2] += pencil(detail, round(slope * count * STRIP_PX / 2), group)
+    for lag in _LAGS[-1:] if ribbed else _LAGS:
         if lag < count / 3:
-            weights += _correction(_slid(waves, _rows(weights, x, y) + shifts), lag, x, y, ribbed)
-        if ribbed and lag in (2, 8, 32):
-            shifts = _tracked(_slid(waves, _rows(weights, x, y)).real.copy())[:, None]
+            weights += _correction(_slid(waves, _rows(weights, x, y)), lag, x, y)
+    if ribbed:
+        shifts = _tracked(_slid(waves, _rows(weights, x, y)).real, surface is Surface.STEPPED)[:, None]
     rows = _rows(weights, x, y) + shifts
     places = (np.arange(len(columns)) + 0.5) / STRIP_PX - 0.5
     fine = _rows(weights, np.interp(places, np.arange(count), x), y) + shifts.repeat(STRIP_PX, axis=0)
     grey = _slid(columns, fine).reshape(count, STRIP_PX, -1).mean(axis=1)
-    within = (rows > 0) & (rows < len(patch.grey) - 1)
-    return Strips(grey, _slid(inside, rows) * within, rows, patch)
+    return Strips(grey, _slid(inside, rows) * ((rows > 0) & (rows < length - 1)), rows, patch, lean)
 
 
-def _tracked(detail: Map) -> Map:
-    """The shift of each strip that matches it best with those already placed, from the middle outward."""
+def _leaned(column: NDArray, row: NDArray, patch: Patch, lean: tuple[float, float]) -> Map:
+    rows, columns = patch.grey.shape
+    return column + (lean[0] + lean[1] * (2 * column / columns - 1)) * (2 * row / rows - 1)
+
+
+def _rib_lean(patch: Patch) -> tuple[float, float]:
+    """How the edges that run up the wall lean and fan."""
+    count = len(patch.grey) // _BLOCK[1]
+    bands = patch.grey[: count * _BLOCK[1]].reshape(count, _BLOCK[1], -1).mean(axis=1)
+    steps = ndimage.gaussian_filter1d(bands, 1.5, order=1) * patch.inside[_BLOCK[1] // 2 :: _BLOCK[1]][:count]
+    steps /= np.abs(steps) + 2 * np.abs(steps).mean() + 1e-20
+    return pencil(steps, round(_RIB_SLOPE * len(patch.grey) / 2), 1)
+
+
+def _tracked(detail: Map, afresh: bool) -> Map:
+    """The shift of each strip that matches it best with the others, from the clearest outward.
+
+    afresh : only with those placed before it, so that a second depth cannot be content to match itself
+    """
     size = fft.next_fast_len(detail.shape[1] + _MOST_SHIFT_PX, real=True)
-    spectra = fft.rfft(detail, size)
+    spectra = fft.rfft(detail, size)[:, : round(_FINEST * size)]
     spectra /= np.sqrt(np.abs(spectra).mean(axis=0)) + 1e-9
     tried = np.arange(-_MOST_SHIFT_PX, _MOST_SHIFT_PX, 0.25)
-    turning = np.exp(2j * np.pi * np.outer(tried, fft.rfftfreq(size))).astype(np.complex64)
-    alike = ndimage.uniform_filter1d((detail[1:] * detail[:-1]).sum(axis=1), 5)
-    first = int((alike * np.hanning(len(alike))).argmax())
-    chosen = np.full(len(detail), len(tried) // 2)
-    placed = np.zeros_like(spectra)
-    for onward in (range(first, len(detail)), range(first, -1, -1), range(len(detail))):
-        last = chosen[onward[0]]
-        for strip in onward:
-            apart = np.abs(np.arange(len(detail)) - strip)
-            near = (np.exp(-apart / 2) + 0.15 * np.exp(-apart / 40)) * (apart > 0)
-            others = near.astype(np.complex64) @ placed
-            match = (turning @ (spectra[strip] * others.conj())).real
-            match /= np.linalg.norm(spectra[strip]) * np.linalg.norm(others) + 1e-20
-            last = chosen[strip] = (match - 0.02 * np.abs(tried - tried[last])).argmax()
-            placed[strip] = spectra[strip] * turning[last]
-    return tried[chosen].astype(np.float32)
+    turning = np.exp(2j * np.pi * np.outer(tried, np.arange(spectra.shape[1]) / size)).astype(np.complex64)
+    strips = np.arange(len(detail))
+    apart = np.abs(strips - strips[:, None])
+    near = (np.exp(-apart / _NEAR_STRIPS) + _FAR_SHARES[afresh] * np.exp(-apart / _FAR_STRIPS)) * (apart > 0)
+    alike = ndimage.uniform_filter1d((detail[2:] * detail[:-2]).sum(axis=1), 7)
+    first = int((alike * np.hanning(len(alike))).argmax()) + 1
+    shifts, placed = (
+        np.zeros(len(detail), np.float32),
+        spectra * (apart[first] <= (2 if afresh else np.inf))[:, None],
+    )
+    for strip in (*strips[first:], *strips[first::-1], *strips):
+        last = shifts[strip + np.sign(first - strip)]
+        others = near[strip].astype(np.complex64) @ placed
+        match = (turning @ (spectra[strip] * others.conj())).real
+        match /= np.linalg.norm(spectra[strip]) * np.linalg.norm(others) + 1e-20
+        best = (match - _JUMP * np.abs(tried - last) - _HOME * np.abs(tried)).argmax()
+        shifts[strip] = tried[best]
+        placed[strip] = spectra[strip] * turning[best]
+    return shifts
 
 
 def _rows(weights: Map, x: Map, y: Map) -> Map:
@@ -106,13 +149,11 @@ def _waves(grey: Map, inside: Map) -> NDArray[np.complex64]:
     return waves * (inside / (power + 0.05 * power.mean() + 1e-20))
 
 
-def _correction(waves: NDArray[np.complex64], lag: int, x: Map, y: Map, ribbed: bool) -> Map:
+def _correction(waves: NDArray[np.complex64], lag: int, x: Map, y: Map) -> Map:
     """The change of the weights that best brings strips `lag` apart into phase."""
     sums, turning = _compared(waves, lag, *_BLOCK)
     cross, power = sums[..., 0], sums[..., 1].real
     coherence = np.abs(cross) ** 2 / (power**2 + (0.3 * power.max()) ** 2 + 1e-20)
-    if ribbed and lag > 1:
-        cross = cross * (cross * coherence).sum(axis=1, keepdims=True).conj()
     slide = (-np.angle(cross) / max(np.angle(turning), 0.3)).ravel()
     first = np.arange(len(cross)) * _BLOCK[0] + (_BLOCK[0] - 1) / 2
     left, right = (np.interp(first + step, np.arange(len(x)), x)[:, None, None] for step in (0, lag))
@@ -120,8 +161,6 @@ def _correction(waves: NDArray[np.complex64], lag: int, x: Map, y: Map, ribbed: 
     along, across = np.array(_POWERS).T
     terms = (right**along - left**along) * middle**across
     trust = coherence**2 / (1.1 - coherence) + 1e-20
-    if ribbed and lag > 1:
-        terms -= (terms * trust[..., None]).sum(axis=1, keepdims=True) / trust.sum(axis=1)[:, None, None]
     terms, trust = terms.reshape(-1, len(_POWERS)), trust.ravel()
     change = np.zeros(len(_POWERS))
     for _ in range(4):

@@ -8,8 +8,8 @@ import pytest
 
 import fragmark
 import sample_models
-from fragmark.coupon import design
 from fragmark.coupon.block import Machine, block_gcode
+from fragmark.coupon.design import CT
 from fragmark.coupon.measuring import BandResult, best_band
 from profiles import load_profile
 from slicer_plugin.gcode.features import Feature
@@ -23,8 +23,8 @@ def moves_of(gcode):
 def assert_banded(banded, plain):
     """In each band, the infill has the band's flow, and its widest bead the band's gain."""
     after, before = moves_of(banded), moves_of(plain)
-    for number, band in enumerate(design.BANDS):
-        planes = design.planes_of(number)
+    for number, band in enumerate(CT.bands):
+        planes = CT.planes_of(number)
 
         def infill(moves, planes=planes):
             plane = (moves.layer_z_mm - moves.layer_height_mm / 2) // 0.8
@@ -44,12 +44,12 @@ def coupon(cli, tmp_path):
 
 
 def test_each_band_has_its_own_strength_and_flow(coupon):
-    assert_banded(coupon.read_bytes(), block_gcode(Machine()))
-    assert fragmark.verify(coupon).id == design.COUPON_ID.hex()
+    assert_banded(coupon.read_bytes(), block_gcode(CT, Machine()))
+    assert fragmark.verify(coupon).id == CT.tag_id.hex()
 
 
 def test_the_shipped_profiles_each_have_a_band():
-    assert {BandResult(band, 0).profile for band in design.BANDS} == {None, "default", "dense"}
+    assert {BandResult(band, 0).profile for band in CT.bands} == {None, "default", "dense"}
 
 
 def test_the_print_is_tame(cli, tmp_path):
@@ -78,7 +78,7 @@ def test_the_print_is_tame(cli, tmp_path):
     assert (np.diff(laid.end[2]) >= 0).all()
     assert (laid.volume_mm3 / laid.length_mm * laid.feed_mm_s).max() < 7.5  # mm³/s, within any hot end
     body = laid.take(laid.feature != Feature.SKIRT)
-    assert 0.93 < body.volume_mm3.sum() / design.VOLUME_MM3 < 1
+    assert 0.93 < body.volume_mm3.sum() / CT.volume_mm3 < 1
 
 
 @pytest.mark.skipif(not shutil.which("prusa-slicer"), reason="needs prusa-slicer")
@@ -123,7 +123,7 @@ def test_an_unsafe_or_muddled_call_writes_nothing(cli, tmp_path, options, messag
 
 def test_the_mildest_clear_band_is_chosen():
     def chosen(*bits):
-        results = list(map(BandResult, design.BANDS, bits))
+        results = list(map(BandResult, CT.bands, bits))
         best = best_band(results)
         return best and results.index(best)
 
