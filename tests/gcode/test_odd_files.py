@@ -135,8 +135,9 @@ def test_skipped_plastic_is_counted_and_named_by_tag_and_the_hook(g, cli, hook, 
     assert f"({cause}):" in hook(tmp_path / "in").out
 
 
-def test_layers_that_straddle_the_middle_of_cells_are_named(g):
-    assert any("(mid_cell_layers)" in each for each in g.tag(g.box(heights=[0.3] + [0.2] * 20))[1].warnings)
+def test_layers_that_straddle_the_middle_of_cells_are_named_unless_they_are_thin(g):
+    assert any("(mid_cell_layers)" in each for each in g.tag(g.box(heights=[0.2] + [0.4] * 20))[1].warnings)
+    assert not g.tag(g.box(heights=[0.3] + [0.2] * 20))[1].warnings
 
 
 @pytest.mark.parametrize("z_mm", [-2.4, -0.2, -40, 4])

@@ -33,6 +33,10 @@ CAUSES = {
 }
 """Each with its reason and, where there is one, its remedy."""
 
+_THIN_MM = 0.26
+"""A thinner layer across a cell's middle is blank by the format, and its neighbours hold the cell well.
+That is one layer in four with Cura's defaults."""
+
 _MOST_OF_A_CELL = 0.6  # in a thicker layer, it is the thickness that makes the tag's two signs cancel
 _NOTABLE = 0.1
 _DECISIVE = 0.5
@@ -52,9 +56,11 @@ class Skipped:
         moves, self._unfamiliar = block.moves, block.unfamiliar
         unnamed = moves.printing & (moves.feature == np.uint8(Feature.OTHER)) & ~moves.first_layer
         left = eligible(block, self._walls) | unnamed
+        taken, varied = np.zeros((2, len(moves)), dtype=bool)
+        taken[written.taken] = varied[written.varied] = True
+        left &= varied | ~taken | (moves.layer_height_mm > _THIN_MM)
         self.eligible_mm3 += float(moves.volume_mm3 @ left)
-        taken = np.zeros(len(moves), dtype=bool)
-        taken[written.taken], left[written.varied] = True, False
+        left &= ~varied
         causes = {
             "unknown_feature": unnamed,
             **obstacles(block),
