@@ -138,3 +138,11 @@ def test_layers_too_large_to_judge_are_left_whole_with_a_warning(g, monkeypatch)
     monkeypatch.setattr(text, "CHUNK_BYTES", 150)
     stats = g.tag(original)[1]
     assert stats.left_out == 0 and "too large to make room" in stats.warnings[0]
+
+
+@pytest.mark.parametrize(("overfill", "swing"), [(1.0, 0.2), (0.3, 0.28)])
+def test_infill_gets_the_stronger_chip_only_where_it_really_is_sparse(g, overfill, swing):
+    original = plate(slab(50, 40, 12, spacing=0.45 / overfill, overfill=overfill))
+    new = g.moves(g.round_trip(original))
+    middle = new.printing & (np.abs(new.end[:2].T - (70, 120)).max(axis=1) < 15) & (np.abs(new.layer - 5) < 3)
+    assert (40 / new.feed_mm_s[middle]).max() == pytest.approx(1 + swing, abs=0.005)

@@ -188,14 +188,19 @@ class Modulator:
         label = moves.label.take(move) if self.per_object else np.full(move.size, -1, dtype=np.int32)
         k, shares = planes(moves, move)
         cells = np.vstack([cells_at(moves, move, (begin + finish) / 2), k])
-        gain = self._gain(label, cells, shares, chip.take(move), tone.take(move))
+        chip, flow = (
+            chip.take(move),
+            np.where(is_any(moves.feature, *SOLID), self.width.solid_flow, 1.0).take(move),
+        )
+        if self.room:
+            cut, boxed = self.room.cuts(moves, move, begin, finish, cells[:2])
+            np.minimum(flow, 1 - cut, out=flow)
+            np.minimum(chip, self.width.chip, out=chip, where=boxed)  # slicers call 100 % infill sparse too
+        gain = self._gain(label, cells, shares, chip, tone.take(move))
         lower, upper = np.abs(shares)
         cells[2] += upper > lower  # a stretch counts for the plane that has more of it
         weight_mm = np.maximum(lower, upper) * (finish - begin) * moves.length_mm.take(move)
 
-        flow = np.where(is_any(moves.feature, *SOLID), self.width.solid_flow, 1.0).take(move)
-        if self.room:
-            flow = np.minimum(flow, 1 - self.room.cuts(moves, move, begin, finish, cells[:2]))
         # A move is replaced whole or not at all.
         varies = (lower != 0) | (upper != 0)
         changes = np.bincount(move, varies | (flow != 1), len(moves)).take(move) > 0

@@ -10,10 +10,13 @@ from slicer_plugin.carriers.width.fill import Fill
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.text import Floats, Index
+from slicer_plugin.gcode.text import Floats, Index, Mask
 
 FULL = 0.96
 """A layer is brought down to this fill, which leaves air on a printer that lays up to 103 %."""
+
+_BOXED = 0.8
+"""With this fill all along it, a bead has others on both sides."""
 
 _MOST_CUT = 0.2
 """Of one bead."""
@@ -49,15 +52,20 @@ class Room:
             yield block
         self._newest_layer = np.inf
 
-    def cuts(self, moves: Moves, move: Index, begin: Floats, finish: Floats, columns: Index) -> Floats:
-        """The share to leave out of each stretch, which lies in (2, n) `columns`. Ask once for each block."""
+    def cuts(
+        self, moves: Moves, move: Index, begin: Floats, finish: Floats, columns: Index
+    ) -> tuple[Floats, Mask]:
+        """The share to leave out of each stretch, which lies in (2, n) `columns`, and whether it is boxed in.
+
+        Ask once for each block.
+        """
         inner = move.compress(~is_any(moves.feature, Feature.OUTER_WALL).take(move))
         self._too_late |= bool(inner.size and moves.layer[inner[-1]] + 2 >= self._newest_layer)
-        cut = self._wanted(moves, move, begin, finish)
+        cut, boxed = self._wanted(moves, move, begin, finish)
         mm3 = moves.volume_mm3.take(move) * (finish - begin)
-        return cut * self._granted(moves, _key(columns), cut * mm3)
+        return cut * self._granted(moves, _key(columns), cut * mm3), boxed
 
-    def _wanted(self, moves: Moves, move: Index, begin: Floats, finish: Floats) -> Floats:
+    def _wanted(self, moves: Moves, move: Index, begin: Floats, finish: Floats) -> tuple[Floats, Mask]:
         """Outer walls lose none. Nor do a face and its sealing layer, which lack two layers on one side."""
         start, end = moves.ends(move, begin, finish)
         points = (end - start)[:, None] * _PROBES
@@ -65,7 +73,7 @@ class Room:
         fill, covered = self._fill.at(points, moves.layer.take(move), moves.layer_height_mm.take(move))
         inside = covered.all(axis=0) & ~is_any(moves.feature, Feature.OUTER_WALL).take(move)
         cut = np.minimum(1 - FULL / np.maximum(fill, FULL), _MOST_CUT).mean(axis=0, dtype=float)
-        return np.rint(cut / _CUT_STEP) * _CUT_STEP * inside
+        return np.rint(cut / _CUT_STEP) * _CUT_STEP * inside, fill.min(axis=0) > _BOXED
 
     def _granted(self, moves: Moves, key: Index, wanted_mm3: Floats) -> Floats:
         """The share of each wish that its part can afford. What a part does not spend, it keeps for later."""
