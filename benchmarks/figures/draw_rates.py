@@ -41,10 +41,10 @@ def _plot(axes: Axes, curves: Curves, label: str) -> None:
     axes.grid(alpha=0.3)
 
 
-def _figure(title: str, height: float) -> tuple[Figure, list[Axes]]:
-    figure = Figure((11, height), layout="constrained")
+def _figure(title: str, rows: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure((11, 1.5 + 2.7 * rows), layout="constrained")
     figure.suptitle(f"{title} (simulated, blind; bands are 95 % intervals)")
-    return figure, list(figure.subplots(2, 2).flat)
+    return figure, list(figure.subplots(rows, 2).flat)
 
 
 def draw_sizes(rows: list[tuple[Case, float]], counts: list[Counter[str]], path: Path) -> None:
@@ -52,7 +52,7 @@ def draw_sizes(rows: list[tuple[Case, float]], counts: list[Counter[str]], path:
     for (case, size), count in zip(rows, counts, strict=True):
         if len(case.sizes) > 1:
             panels[case.group, case.unit][case.name].append((size, count))
-    figure, grid = _figure("Read rate against piece size", 8.5)
+    figure, grid = _figure("Read rate against piece size", 1)
     for axes, ((group, unit), curves) in zip(grid, panels.items(), strict=False):
         _plot(axes, curves, f"piece, {unit}")
         axes.set(title=group, xscale="log")
@@ -69,7 +69,7 @@ def draw_limits(
     panels: dict[str, Curves] = defaultdict(lambda: defaultdict(list))
     for (case, _), (name, value), count in zip(rows, strains, counts, strict=True):
         panels[name][case.name].append((value, count))
-    figure, grid = _figure("Where reading stops", 6.5)
+    figure, grid = _figure("Where reading stops", 2)
     for axes, (name, curves) in zip(grid, panels.items(), strict=True):
         _plot(axes, curves, STRAIN_NAMES[name])
     grid[0].legend()
