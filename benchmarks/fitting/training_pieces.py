@@ -1,116 +1,92 @@
-"""Simulated pieces for fitting the reader's learned filter: random shapes, slicings, printers and scanners.
+"""Simulated pieces for fitting the reader's networks: random parts on random printers and scanners."""
 
-None of the parts that read rates are measured on is among them.
-"""
-
-import io
+import gzip
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import trimesh
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
+from scipy import ndimage
 
-from benchmarks.support.slicing import CACHE, sliced
-from codec.carriers import Carrier
-from codec.catalog import id_code
+from benchmarks.fitting.shapes import random_gcode, random_profile, tagged
+from benchmarks.support.slicing import CACHE
 from codec.errors import TooSmallError
 from codec.tile import Tile
 from print_sim.ct import scan_piece
-from print_sim.effects import PrinterEffects, Scanner
+from print_sim.effects import PrinterEffects, Scanner, SimulationError
 from print_sim.job import load_job
-from profiles import load_profile
-from scan_reader.volume.upright import coarsen
-from slicer_plugin.tagger import TagRequest, tag_stream
 
-PIECES_A_PART = 4
+PIECES_A_PART = 5
+PIECE_G = 1.1
+LEVELS = 80
+"""Grey levels from air to plastic, as the pieces are kept."""
 
 
 @dataclass(frozen=True)
-class Piece:
-    """density : (z, y, x); to_voxel : (4, 4) from printer mm"""
+class TrainingPiece:
+    """grey : (z, y, x), zero far from the plastic; to_voxel : (4, 4) from printer mm"""
 
-    density: NDArray[np.float16]
+    grey: NDArray[np.int8]
     voxel_mm: float
     to_voxel: NDArray[np.floating]
     tile: Tile
 
-
-def _shape(rng: np.random.Generator) -> trimesh.Trimesh:
-    """A few solid or hollow boxes, balls and rods, upright or tilted, cut flat at the bottom."""
-    solids = []
-    for _ in range(rng.integers(2, 4)):
-        unit = (
-            trimesh.creation.box((2, 2, 2)),
-            trimesh.creation.icosphere(3),
-            trimesh.creation.cylinder(1, 2),
-        )
-        outer = unit[rng.choice(3, p=[0.45, 0.3, 0.25])]
-        half = rng.uniform(7, 15, 3)
-        kind = rng.random()
-        if kind < 0.25:
-            half[rng.integers(3)] = rng.uniform(1, 3)
-        solid = outer.copy().apply_scale(half)
-        if kind > 0.55:
-            solid = solid.difference(outer.apply_scale(half - rng.uniform(1, 4)).apply_translation([0, 0, 2]))
-        pose = np.eye(4)
-        turn = (
-            Rotation.random(rng=rng) if rng.random() < 0.45 else Rotation.from_euler("z", rng.uniform(0, 7))
-        )
-        pose[:3, :3], pose[:3, 3] = turn.as_matrix(), rng.uniform(-6, 6, 3)
-        solids.append(solid.apply_transform(pose))
-    body = trimesh.boolean.union(solids)
-    return body.intersection(trimesh.creation.box(bounds=[(-50, -50, body.bounds[0, 2] + 4), (50, 50, 50)]))
+    @property
+    def density(self) -> NDArray[np.float32]:
+        return self.grey * np.float32(1 / LEVELS)
 
 
-def _pieces_of(seed: int) -> Iterator[Piece]:
-    rng = np.random.default_rng(seed)
-    model = CACHE / f"shape-{seed}.stl"
-    _shape(rng).export(model)
-    gcode = sliced(
-        model,
-        str(rng.choice(["prusa", "cura"])),
-        infill=int(rng.choice([10, 15, 15, 20, 30, 100])),
-        pattern=str(rng.choice(["grid", "grid", "cubic", "gyroid", "rectilinear", "honeycomb"])),
-        walls=int(rng.choice([2, 2, 2, 3])),
-        layer_mm=float(rng.choice([0.12, 0.15, 0.2, 0.2, 0.2, 0.25, 0.3])),
-        nozzle_mm=float(rng.choice([0.4, 0.4, 0.4, 0.6])),
+def _printer(rng: np.random.Generator) -> PrinterEffects:
+    """Half are near the simulator's default. The others lay plastic in other ways, as real ones may."""
+    if rng.random() < 0.5:
+        return PrinterEffects(flow=rng.uniform(0.98, 1.02))
+    return PrinterEffects(
+        melt_lag_s=rng.uniform(0, 0.08),
+        flow=rng.uniform(0.94, 1.04),
+        layer_shift_mm=rng.uniform(0, 0.03),
+        bead_rounding=rng.uniform(0.3, 1),
+        spread_mm=rng.uniform(0.1, 0.6),
+        heap_layers=float(rng.choice([0, 0.1, 0.3, 1])),
     )
-    tile = id_code("mosaic", Carrier.WIDTH, 64).tile(rng.bytes(8), b"")
-    profile = load_profile("dense" if rng.random() < 0.1 else "default")
-    profile = replace(profile, width=replace(profile.width, chip=rng.uniform(0.11, 0.17)))
-    request = TagRequest(lambda *_: tile, profile=profile, walls="all" if rng.random() < 0.3 else "inner")
-    tagged = io.BytesIO()
-    with gcode.open("rb") as source:
-        try:
-            tag_stream(source, tagged, request)
-        except TooSmallError:
-            return
-    job = load_job(tagged.getvalue())
-    for _ in range(PIECES_A_PART):
-        printer = PrinterEffects(
-            melt_lag_s=rng.uniform(0, 0.06),
-            flow=rng.uniform(0.93, 1.02),
-            layer_shift_mm=rng.uniform(0, 0.03),
-            bead_rounding=rng.uniform(0.3, 1),
-            spread_mm=rng.uniform(0.1, 0.5),
-            heap_layers=float(rng.choice([0, 0.1, 0.3, 1])),
-        )
-        voxel_mm = float(rng.choice([0.1, 0.16, 0.18, 0.2, 0.22]))
-        noise = rng.uniform(0.2, 1.2) * Scanner(voxel_mm).noise_level
-        scanner = Scanner(voxel_mm, blur_voxels=rng.uniform(0.5, 1.0), noise=noise)
-        scan = scan_piece(job, int(rng.integers(1000)), grams=1.6, printer=printer, scanner=scanner)
-        density, voxel_mm, back = coarsen(scan.volume * np.float32(rng.uniform(0.8, 1.3)), voxel_mm)
-        yield Piece(density.astype(np.float16), voxel_mm, np.linalg.solve(back, scan.truth.to_voxel), tile)
 
 
-def pieces(parts: int) -> Iterator[Piece]:
-    """The pieces of the first `parts` random parts. They are kept in the cache."""
-    CACHE.mkdir(exist_ok=True)
-    for seed in range(parts):
-        kept = CACHE / f"training-{seed}.pickle"
-        if not kept.exists():
-            kept.write_bytes(pickle.dumps(list(_pieces_of(seed))))
-        yield from pickle.loads(kept.read_bytes())
+def _scanner(rng: np.random.Generator) -> Scanner:
+    voxel_mm = float(rng.choice([0.1, 0.1, 0.11, 0.12, 0.12, 0.16, 0.2]))
+    noise = rng.uniform(0.3, 1.1) * Scanner(voxel_mm).noise_level
+    return Scanner(voxel_mm, blur_voxels=rng.uniform(0.5, 0.85), noise=noise)
+
+
+def to_grey(density: NDArray[np.floating]) -> NDArray[np.int8]:
+    return np.rint(np.clip(density, -1, 1.55) * LEVELS).astype(np.int8)
+
+
+def _as_kept(density: NDArray[np.float32]) -> NDArray[np.int8]:
+    """The reader blanks the air around a piece too."""
+    near = ndimage.maximum_filter(ndimage.uniform_filter(density[::3, ::3, ::3], 2) > 0.3, 5)
+    for axis, size in enumerate(density.shape):
+        near = near.take(np.arange(size) // 3, axis)
+    return to_grey(density) * near
+
+
+def _pieces_of(seed: int) -> Iterator[TrainingPiece]:
+    rng = np.random.default_rng(seed)
+    walls = str(rng.choice(["inner", "faint", "all"], p=[0.82, 0.06, 0.12]))
+    try:
+        gcode, tile = tagged(random_gcode(seed, rng), rng, random_profile(rng), walls)
+        job = load_job(gcode)
+        for _ in range(PIECES_A_PART):
+            scan = scan_piece(
+                job, int(rng.integers(1000)), None, PIECE_G, _printer(rng), scanner=_scanner(rng)
+            )
+            yield TrainingPiece(_as_kept(scan.volume), scan.voxel_mm, scan.truth.to_voxel, tile)
+    except (TooSmallError, SimulationError):
+        return
+
+
+def pieces_of(seed: int) -> list[TrainingPiece]:
+    """The pieces of one random part, which are kept in the cache. Use seeds below 1000."""
+    kept = CACHE / f"training-{seed}.pickle.gz"
+    if not kept.exists():
+        kept.write_bytes(gzip.compress(pickle.dumps(list(_pieces_of(seed))), 1))
+    return pickle.loads(gzip.decompress(kept.read_bytes()))

@@ -41,6 +41,7 @@ class Slicing:
     layer_mm: float = 0.2
     nozzle_mm: float = 0.4
     supports: bool = False
+    classic: bool = False  # PrusaSlicer's walls of one width with gap fill, in place of Arachne's
     vase: bool = False
 
 
@@ -96,6 +97,8 @@ def _prusa_command(slicing: Slicing, model: str) -> list[str]:
     if slicing.vase:
         flags.append("--spiral-vase")
         options |= {"perimeters": 1, "top-solid-layers": 0, "fill-density": "0%"}
+    if slicing.classic:
+        options["perimeter-generator"] = "classic"
     return ["prusa-slicer", *flags, *(f"--{key}={value}" for key, value in options.items()), model]
 
 

@@ -1,7 +1,7 @@
 """The blind reader of the width carrier in a CT volume.
 
-axes -> evidence or learned_filter -> planes -> pose_search -> pose_fit -> scan_reader.matching.
-`reader` runs that chain for each likely axis.
+`sightings` runs axes -> waves -> planes -> evidence, where waves and evidence come from `learned` or `plain`.
+`reader` goes on from each sighting: pose_search -> pose_fit -> scan_reader.matching.
 """
 
 from scan_reader.volume.reader import read_volume

@@ -1,5 +1,6 @@
 """Candidates for the build axis, pooled from every cue. On thin real parts no single cue is enough."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,11 @@ from scan_reader.volume.upright import Field, distinct
 
 _SAME_AXIS = np.cos(np.radians(2.2))
 _PER_CUE = 10
-_AXES = (8, 24)
-_VOXELS_SEARCHED = 40e6
-"""An axis costs time in proportion to the coarse volume, so a small piece, whose cues are weak, gets more."""
+_EARLY_AXES = 4
+_AXES = 24
 
 
-@dataclass
+@dataclass(eq=False)
 class Axis:
     """direction : (x, y, z), a unit vector of either sign
 
@@ -43,15 +43,17 @@ def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degre
             twin.direction, twin.error = new.direction, new.error
 
 
-def ranked_axes(density: Field, voxel_mm: float, coarse: Field, coarse_mm: float) -> list[Axis]:
-    """Likeliest first. `coarse` is the same piece from `coarsen`."""
+def ranked_axes(density: Field, voxel_mm: float, coarse: Field, coarse_mm: float) -> Iterator[Axis]:
+    """Likeliest first. `coarse` is the same piece from `coarsen`. The slow cues wait until needed."""
     lines, rows = layer_axes(density, voxel_mm)
-    walls, faces = face_axes(coarse)
     axes: list[Axis] = []
     _pool(axes, lines, weight=1.0, error_degrees=0.8)
     _pool(axes, rows, weight=0.8, error_degrees=0.7)
+    early = sorted(axes, key=lambda axis: -axis.support)[:_EARLY_AXES]
+    yield from early
+    walls, faces = face_axes(coarse)
     _pool(axes, tone_axes(coarse, coarse_mm), weight=1.0, error_degrees=1.0)
     _pool(axes, faces, weight=0.6, error_degrees=1.1)
     _pool(axes, walls, weight=0.6, error_degrees=1.3)
-    count = int(np.clip(_VOXELS_SEARCHED / coarse.size, *_AXES))
-    return sorted(axes, key=lambda axis: -axis.support)[:count]
+    ranked = sorted(axes, key=lambda axis: -axis.support)[:_AXES]
+    yield from (axis for axis in ranked if axis not in early)

@@ -1,135 +1,37 @@
-"""From an upright piece to evidence: at each point, how sure we are of a one if a cell is centred there.
-
-The signal is the plastic in a cell's lower half minus that in its upper half. The part's own shape gives
-far larger differences, in two ways. A sloped wall moves plastic sideways from layer to layer; that motion
-is estimated and taken out. A level face or a break makes plastic begin or end; such places are distrusted.
-"""
+"""What the scan says about the tag, before any cell is laid over it. `learned` and `plain` both make it."""
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from scan_reader.volume.filters import blur, correlate, gaussian_taps
-from scan_reader.volume.upright import Field, resample
+from scan_reader.volume.upright import Field
 
-ACROSS_MM = 0.4
-ALONG_MM = 0.1
-"""The grid's steps, in the layer's plane and along the build axis."""
 
-_MOTION_ACROSS, _MOTION_ALONG = 0.5 / ACROSS_MM, 0.3 / ALONG_MM
-"""σ of the window within which a wall is taken to be straight."""
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Where the planes of cells seem to lie, about one axis.
 
-_FLAT = 5e-4
-"""A squared gradient, per step, below which there is no wall to follow."""
+    up, down, overtone : (z, y, x), complex. Let θ be the height above a plane's middle, as an angle. Then
+        the real part of `up` × exp(−iθ) + `overtone` × exp(−2iθ), summed, is the log-likelihood that the
+        planes lie so and that z points up. Likewise with `down`.
+    step_mm : (x, y, z) between the samples
+    to_scan : (4, 4) from mm, with the first sample at the origin, to a voxel (x, y, z)
+    """
 
-_SLOW = 0.3 / ALONG_MM
-"""σ of what counts as the part's shape rather than the tag."""
-
-_NOISE = 1e-4
-"""Variance of the fast change in a quiet place of an ordinary scan."""
-
-HALVES = np.array([0.5, 1, 1, 1, 0, -1, -1, -1, -0.5]) / 7
+    up: NDArray[np.complexfloating]
+    down: NDArray[np.complexfloating]
+    overtone: NDArray[np.complexfloating]
+    step_mm: NDArray[np.floating]
+    to_scan: NDArray[np.floating]
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """signal : (z, y, x), positive for a one if z points up; it still holds the tone
+    """values : (planes, y, x), bottom up and 0 in air. Their sum over a cell is positive for a one.
 
-    gain : (z, y, x), in proportion to how much of the tone is in `signal`
-    to_scan : (4, 4) from an index (x, y, z) to the scan's
+    to_scan : (4, 4) from an index (x, y, plane), whose steps are SITE_MM, to a voxel (x, y, z)
     """
 
-    signal: Field
-    gain: Field
+    values: Field
     to_scan: NDArray[np.floating]
-
-
-@dataclass(frozen=True, eq=False)
-class Upright:
-    """A piece stood upright, all (z, y, x).
-
-    rise : the change in plastic since the slice before
-    change : `rise`, less what the motion of walls explains
-    edge, slope : the steepness of the plastic within the layer, and of the motion in steps a slice
-    """
-
-    plastic: Field
-    rise: Field
-    change: Field
-    edge: Field
-    slope: Field
-    to_scan: NDArray[np.floating]
-
-
-def stand_upright(density: Field, voxel_mm: float, axis: NDArray[np.floating]) -> Upright:
-    fine, to_scan = resample(density, voxel_mm, axis, (ACROSS_MM / 2, ACROSS_MM / 2, ALONG_MM))
-    plastic = _halve_across(fine)
-    halving = np.diag([2.0, 2, 1, 1])
-    halving[:2, 3] = 0.5
-    x, y, z = _gradients(plastic)
-    sums = [blur(a * b, _MOTION_ACROSS, _MOTION_ALONG) for a, b in ((x, x), (y, y), (x, y), (x, z), (y, z))]
-    return Upright(plastic, z, *_follow_walls(x, y, z, *sums), to_scan @ halving)
-
-
-def high_pass(change: Field) -> Field:
-    """The fast part of the plastic whose differences along z are `change`."""
-    slow = gaussian_taps(_SLOW)
-    return correlate(change, (np.arange(slow.size) <= slow.size // 2) - np.cumsum(slow[::-1])[::-1], 0)
-
-
-def plain_evidence(upright: Upright) -> Evidence:
-    """Trusts each place by its plastic ÷ its local variance."""
-    fast = high_pass(upright.change)
-    amount = blur(upright.plastic * np.float32(0.3) + upright.edge, 0.6, _SLOW)
-    weight = amount / (blur(fast * fast, 1.0, 4.0) + np.float32(_NOISE))
-    return Evidence(correlate(fast, HALVES, 0) * weight, amount * weight, upright.to_scan)
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _halve_across(fine: Field) -> Field:
-    depth, height, width = fine.shape
-    out = np.zeros((depth, height // 2, width // 2), dtype=np.float32)
-    for k in range(depth):
-        for j in range(1, (height - 1) // 2):
-            row = (
-                fine[k, 2 * j - 1]
-                + fine[k, 2 * j + 2]
-                + np.float32(3) * (fine[k, 2 * j] + fine[k, 2 * j + 1])
-            )
-            for i in range(1, (width - 1) // 2):
-                out[k, j, i] = (row[2 * i - 1] + row[2 * i + 2] + 3 * (row[2 * i] + row[2 * i + 1])) / 64
-    return out
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _gradients(plastic: Field) -> tuple[Field, Field, Field]:
-    """Per step, midway between each slice and the one before."""
-    x, y, z = np.zeros_like(plastic), np.zeros_like(plastic), np.zeros_like(plastic)
-    for k in range(1, plastic.shape[0]):
-        a, b = plastic[k - 1], plastic[k]
-        for j in range(1, plastic.shape[1] - 1):
-            for i in range(1, plastic.shape[2] - 1):
-                x[k, j, i] = (a[j, i + 1] + b[j, i + 1] - a[j, i - 1] - b[j, i - 1]) / 4
-                y[k, j, i] = (a[j + 1, i] + b[j + 1, i] - a[j - 1, i] - b[j - 1, i]) / 4
-                z[k, j, i] = b[j, i] - a[j, i]
-    return x, y, z
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _follow_walls(
-    x: Field, y: Field, z: Field, xx: Field, yy: Field, xy: Field, xz: Field, yz: Field
-) -> tuple[Field, Field, Field]:
-    """Lucas and Kanade's least-squares motion from slice to slice, given gradients and their local sums."""
-    change, edge, slope = np.empty_like(z), np.empty_like(z), np.empty_like(z)
-    for k in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            for i in range(z.shape[2]):
-                a, b, c = xx[k, j, i] + _FLAT, yy[k, j, i] + _FLAT, xy[k, j, i]
-                u = (b * xz[k, j, i] - c * yz[k, j, i]) / (a * b - c * c)
-                v = (a * yz[k, j, i] - c * xz[k, j, i]) / (a * b - c * c)
-                change[k, j, i] = z[k, j, i] - u * x[k, j, i] - v * y[k, j, i]
-                edge[k, j, i] = np.sqrt(x[k, j, i] ** 2 + y[k, j, i] ** 2)
-                slope[k, j, i] = np.sqrt(u * u + v * v)
-    return change, edge, slope

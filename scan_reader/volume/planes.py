@@ -1,80 +1,81 @@
-"""Where the planes of cells lie in the evidence: their exact tilt, spacing and height."""
+"""Where the planes of cells lie about an axis: their exact tilt, spacing and height, and which way is up."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM
-from scan_reader.volume.evidence import ACROSS_MM, ALONG_MM, Evidence
-from scan_reader.volume.filters import blur
+from scan_reader.volume.evidence import Waves
 from scan_reader.volume.tone import SCALE_ERROR, zoom
-from scan_reader.volume.upright import Field, frame
-
-_STEPS_MM = np.array([ALONG_MM, ACROSS_MM, ACROSS_MM])
-_SLICES = round(CELL_HEIGHT_MM / ALONG_MM)
-_COLUMNS = 2
-"""The evidence is summed in blocks of one cell's height and this many columns a side."""
+from scan_reader.volume.upright import frame
 
 _POINTS = 12
 """Frequencies tried on each side of the guess, along each axis."""
 
 _USUAL_SCALE_ERROR = 0.01
-_ASIDE_PER_MM = np.array([-0.2, -0.16, -0.12, -0.09, 0.09, 0.12, 0.16, 0.2])
-"""Frequencies beside a line, along the axis, where its background is measured."""
+_PHASES = np.linspace(0, 2 * np.pi, 96, endpoint=False)
+_SHORTLIST = 200
+_SAME_TILT, _SAME_HEIGHT_MM = 0.01, 0.06
 
 
-def _baseband(field: Field, harmonic: int) -> NDArray[np.complexfloating]:
-    """The field's band round a harmonic of the tone, in blocks."""
-    depth, height, width = (
-        n // step for n, step in zip(field.shape, (_SLICES, _COLUMNS, _COLUMNS), strict=True)
-    )
-    blocks = field[: depth * _SLICES, : height * _COLUMNS, : width * _COLUMNS].reshape(depth, _SLICES, -1)
-    angle = 2 * np.pi * harmonic * np.arange(_SLICES) / _SLICES
-    parts = np.array([np.cos(angle), -np.sin(angle)], dtype=np.float32) @ blocks
-    band = (parts[:, 0] + 1j * parts[:, 1]).reshape(depth, height, _COLUMNS, width, _COLUMNS)
-    return band.sum(axis=(2, 4))
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """to_scan : (4, 4) from printed mm, with a plane's middle at z = 0, to a voxel (x, y, z)
 
-
-def find_planes(evidence: Evidence, tilt_error: float) -> NDArray[np.floating]:
-    """(4, 4): from printed mm, with a plane's middle at z = 0, to an index (x, y, z) of the evidence.
-
-    `tilt_error` is the standard deviation, in radians, of the axis that the evidence was made for.
+    score : roughly the log-likelihood of these planes against none
     """
-    smooth = blur(evidence.signal, 0.5 / ACROSS_MM, 0)
-    bands = _baseband(evidence.signal, 1), _baseband(np.abs(smooth), 2)
-    block = np.array([_SLICES, _COLUMNS, _COLUMNS])
-    places = [
-        (np.arange(n) * b + (b - 1) / 2) * s for n, b, s in zip(bands[0].shape, block, _STEPS_MM, strict=True)
-    ]
 
-    def lines(offsets: list[NDArray]) -> list[NDArray]:
-        return [
-            zoom(band, [n * np.outer(f, p) for f, p in zip(offsets, places, strict=True)])
-            for n, band in enumerate(bands, 1)
-        ]
+    to_scan: NDArray[np.floating]
+    score: float
 
-    wide = np.linspace(-0.12, 0.12, 7)
-    floors = [np.mean(np.abs(line) ** 2) + 1e-20 for line in lines([_ASIDE_PER_MM, wide, wide])]
+    def are(self, other: "Planes") -> bool:
+        """Whether both are the same way up, and so near that they would give much the same evidence."""
+        between = np.linalg.solve(self.to_scan, other.to_scan)
+        height_mm = (between[2, 3] + CELL_HEIGHT_MM / 2) % CELL_HEIGHT_MM - CELL_HEIGHT_MM / 2
+        return bool(
+            np.abs(between[2, :3] - (0, 0, 1)).max() < _SAME_TILT and abs(height_mm) < _SAME_HEIGHT_MM
+        )
+
+
+def line(waves: Waves, field: NDArray, harmonic: int, offsets: list[NDArray]) -> NDArray[np.complexfloating]:
+    """A field's spectrum at a harmonic of the planes' frequency plus (z, y, x) `offsets`, per mm."""
+    frequencies = [offsets[0] + 1 / CELL_HEIGHT_MM, *offsets[1:]]
+    places = [np.arange(size) * step for size, step in zip(field.shape, waves.step_mm[::-1], strict=True)]
+    return zoom(field, [harmonic * np.outer(f, p) for f, p in zip(frequencies, places, strict=True)])
+
+
+def find_planes(waves: Waves, tilt_error: float) -> list[Planes]:
+    """The best planes for each way up, the likelier first. `tilt_error` is the axis's σ, in radians."""
     unit = np.linspace(-1, 1, 2 * _POINTS + 1)
     scale, tilt = unit * SCALE_ERROR, unit * 2.5 * tilt_error
     offsets = [scale / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM]
-    found = lines(offsets)
-    power = sum(np.abs(line) ** 2 / floor for line, floor in zip(found, floors, strict=True))
-    doubt = np.log1p((scale / _USUAL_SCALE_ERROR) ** 2)[:, None, None] + (tilt[:, None] ** 2 + tilt**2) / (
-        2 * tilt_error**2
-    )
-    best = np.unravel_index(np.argmax(power - doubt), doubt.shape)
-    offset = [f[n] for f, n in zip(offsets, best, strict=True)]
-    tone, overtone = (line[best] / np.sqrt(floor) for line, floor in zip(found, floors, strict=True))
+    leaning = (tilt[:, None] ** 2 + tilt**2) / (2 * tilt_error**2)
+    doubt = np.log1p((scale / _USUAL_SCALE_ERROR) ** 2)[:, None, None] + leaning
+    overtone = line(waves, waves.overtone, 2, offsets)
+    found = []
+    for way_up, field in ((1, waves.up), (-1, waves.down)):
+        best, phase, score = _best_fit(line(waves, field, 1, offsets), overtone, doubt)
+        frequency = np.add([f[n] for f, n in zip(offsets, best, strict=True)], (1 / CELL_HEIGHT_MM, 0, 0))
+        found.append(Planes(waves.to_scan @ _to_mm(waves, frequency[::-1], phase, way_up), score))
+    return sorted(found, key=lambda planes: -planes.score)
 
-    # At a plane's middle the tone is at its highest, and so is the overtone.
-    phases = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    fit = abs(tone) * np.real(tone * np.exp(1j * phases)) + abs(overtone) * np.real(
-        overtone * np.exp(2j * phases)
-    )
-    frequency = np.add(offset, (1 / CELL_HEIGHT_MM, 0, 0))[::-1]
-    middle = (np.array(evidence.signal.shape) * _STEPS_MM / 2)[::-1]
-    turns, length = frequency @ middle, np.linalg.norm(frequency)
-    middle += frequency / length**2 * ((phases[fit.argmax()] / (2 * np.pi) - turns + 0.5) % 1 - 0.5)
+
+def _best_fit(tone: NDArray, overtone: NDArray, doubt: NDArray) -> tuple[tuple[np.intp, ...], float, float]:
+    """The index of the likeliest frequency, the angle θ at the origin, and the score."""
+    hopeful = np.argpartition((doubt - abs(tone) - abs(overtone)).ravel(), _SHORTLIST)[:_SHORTLIST]
+    back = np.exp(-1j * _PHASES)
+    fits = np.real(np.outer(tone.take(hopeful), back) + np.outer(overtone.take(hopeful), back**2))
+    fits -= doubt.take(hopeful)[:, None]
+    row, column = np.unravel_index(fits.argmax(), fits.shape)
+    return np.unravel_index(hopeful[row], doubt.shape), _PHASES[column], float(fits.max())
+
+
+def _to_mm(waves: Waves, frequency: NDArray, phase: float, way_up: int) -> NDArray[np.floating]:
+    """(4, 4) from printed mm to the waves' mm. Its origin is on the plane nearest to their middle."""
+    middle = waves.up.shape[::-1] * waves.step_mm / 2
+    turns, length = frequency @ middle + phase / (2 * np.pi), np.linalg.norm(frequency)
     to_mm = np.eye(4)
-    to_mm[:3, :3], to_mm[:3, 3] = frame(frequency) / (length * CELL_HEIGHT_MM), middle
-    return np.diag([*1 / _STEPS_MM[::-1], 1]) @ to_mm
+    to_mm[:3, :3] = frame(way_up * frequency) / (length * CELL_HEIGHT_MM)
+    to_mm[:3, 3] = middle - frequency / length**2 * (turns - round(turns))
+    return to_mm

@@ -10,8 +10,10 @@ from codec.interface import Soft
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.upright import Field, sample
 
-_WINDOW = np.array([0.16, 0.39, 0.61, 0.84])
-"""Where a cell is sampled along each side. Its rim is left out, since it is shared with the neighbours."""
+_WINDOW = np.arange(0.1, 1, 0.2)
+"""Where a cell is sampled along each side: one site apart."""
+
+_LEVEL = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +31,15 @@ class Pose:
     sigma: float
 
 
-def without_tone(signal: NDArray, gain: NDArray) -> NDArray:
-    """The tone's strength is fitted, because over-filled plastic weakens or even reverses it."""
-    return signal - gain * (signal.sum() / (gain.sum() or 1.0))
-
-
 def cell_values(evidence: Evidence, to_evidence: NDArray, cells: NDArray[np.intp]) -> NDArray[np.floating]:
     """(n,) the evidence for a one in each of the (n, 3) cells."""
-    signal, gain = sample_cells(evidence.signal, evidence.gain, to_evidence, cells, _WINDOW)
-    return without_tone(signal, gain) * np.sign(to_evidence[2, 2])
+    return sample_cells(evidence.values, to_evidence, cells, _WINDOW)
+
+
+def levelled(values: NDArray) -> NDArray:
+    """With the strongest cells held back. Else a few of them make up all of a match's standard deviation."""
+    typical = np.square(values).sum() / (np.abs(values).sum() or 1.0)
+    return np.tanh(values / (_LEVEL * typical or 1.0))
 
 
 def soft_cells(evidence: Evidence, pose: Pose) -> Soft:
@@ -48,11 +50,9 @@ def soft_cells(evidence: Evidence, pose: Pose) -> Soft:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def sample_cells(
-    signal: Field, gain: Field, matrix: NDArray, cells: NDArray[np.intp], window: NDArray
-) -> tuple[NDArray, NDArray]:
-    """Both fields, summed over the points of `window` × `window` on the middle plane of each cell."""
-    signals, gains = np.zeros(len(cells)), np.zeros(len(cells))
+def sample_cells(values: Field, matrix: NDArray, cells: NDArray[np.intp], window: NDArray) -> NDArray:
+    """The values, summed over the points of `window` × `window` on the middle plane of each cell."""
+    sums = np.zeros(len(cells))
     for n in range(len(cells)):
         k = cells[n, 2] + 0.5
         for u in window:
@@ -61,6 +61,5 @@ def sample_cells(
                 x = matrix[0, 0] * i + matrix[0, 1] * j + matrix[0, 2] * k + matrix[0, 3]
                 y = matrix[1, 0] * i + matrix[1, 1] * j + matrix[1, 2] * k + matrix[1, 3]
                 z = matrix[2, 0] * i + matrix[2, 1] * j + matrix[2, 2] * k + matrix[2, 3]
-                signals[n] += sample(signal, x, y, z)
-                gains[n] += sample(gain, x, y, z)
-    return signals, gains
+                sums[n] += sample(values, x, y, z)
+    return sums

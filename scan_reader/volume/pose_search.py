@@ -1,7 +1,7 @@
-"""The coarse search for the pose: every turn, offset and way up of the grid within known planes.
+"""The coarse search for the pose: every turn and offset of the grid within known planes.
 
-The evidence is sampled once, at points on the planes. For each turn, the points are summed into cells at
-each offset, and the pilot scores those grids under its own quarter turns, mirror images and shifts.
+For each turn, the evidence is summed into cells at each offset, and the pilot scores those grids under its
+own quarter turns, mirror images and shifts.
 """
 
 from collections.abc import Iterator
@@ -12,25 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_MM, CELL_PITCH_MM
-from scan_reader.matching import Pilot
+from scan_reader.matching import SYMMETRIES, Pilot
 from scan_reader.volume.evidence import Evidence
-from scan_reader.volume.pose import Pose, sample_cells, without_tone
-from scan_reader.volume.upright import move
+from scan_reader.volume.pose import Pose, levelled
+from scan_reader.volume.sites import SITE_MM
+from scan_reader.volume.upright import move, turn
 
 _BINS = 3
 """Offsets tried along each side of a cell."""
 
-_POINT_MM = CELL_PITCH_MM / _BINS / 2
 _TURN_STEP_MM = 0.6
 """How far a typical cell moves between one turn and the next."""
-
-_FAINT = 0.02
-"""Places with less than this share of the usual gain are air, and are skipped."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """The best grid at one turn and way up, before the pilot's `symmetry` is applied to it."""
+    """The best grid at one turn, before the pilot's `symmetry` is applied to it."""
 
     sigma: float
     grid: NDArray[np.float32]
@@ -43,43 +40,41 @@ class _Trial:
         return Pose(self.to_evidence @ back, np.argwhere(soft), soft.shape, self.shift, self.sigma)
 
 
-def search_poses(evidence: Evidence, to_evidence: NDArray, pilot: Pilot, count: int) -> list[Pose]:
-    """The best poses, either way up, whose planes have their middles where `to_evidence` puts z = 0."""
-    places, plane, values = _points(evidence, to_evidence)
-    if not values.any():
-        return []
+def turned_grids(evidence: Evidence) -> Iterator[tuple[NDArray[np.float32], list[NDArray]]]:
+    """For each turn, the (offsets, ni, nj, nk) cells, and each offset's (4, 4) from cells to an index."""
+    plane, row, column = np.nonzero(evidence.values)
+    if not plane.size:
+        return
+    values = evidence.values[plane, row, column]
+    places = np.column_stack([column, row]) * SITE_MM[:2]
     centre = np.average(places, axis=0, weights=np.abs(values))
-    places = places - centre
-    from_centre = to_evidence @ move([*centre, 0])
+    places -= centre
+    from_centre = np.diag([*1 / SITE_MM, 1]) @ move([*centre, 0])
+    offsets = [move([i / _BINS, j / _BINS, 0]) for i, j in np.ndindex(_BINS, _BINS)]
+    for turned in _turns(places, np.abs(values)):
+        grids, to_turned = _grids(places @ turned[:2, :2], plane, values)
+        to_index = from_centre @ turned @ to_turned
+        yield grids, [to_index @ offset for offset in offsets]
+
+
+def search_poses(evidence: Evidence, pilot: Pilot, count: int) -> list[Pose]:
+    """The poses at which the pilot matches best, one for each turn at most."""
     trials = []
-    for turn in _turns(places, np.abs(values)):
-        grids, to_turned = _grids(places @ turn[:2, :2], plane, values)
-        to_grid = from_centre @ turn @ to_turned
-        trials += [_best_trial(pilot, seen, to_grid, way_up) for seen, way_up in _ways_up(grids)]
+    for grids, to_evidence in turned_grids(evidence):
+        sigma, shift = pilot.score(levelled(grids))
+        best = offset, symmetry = divmod(int(sigma.argmax()), SYMMETRIES)
+        trials.append(
+            _Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
+        )
     trials.sort(key=lambda trial: -trial.sigma)
     return [trial.pose(pilot) for trial in trials[:count]]
-
-
-def _points(evidence: Evidence, to_evidence: NDArray) -> tuple[NDArray, NDArray[np.intp], NDArray]:
-    """The plastic on the middle of each plane: (n, 2) positions in mm, (n,) planes and (n,) evidence."""
-    corners = (np.indices((2, 2, 2)).reshape(3, -1).T * evidence.signal.shape[::-1]).astype(float)
-    step = np.array([_POINT_MM, _POINT_MM, CELL_HEIGHT_MM])
-    box = (corners - to_evidence[:3, 3]) @ np.linalg.inv(to_evidence[:3, :3]).T / step
-    low = np.floor(box.min(axis=0)).astype(int)
-    points = np.indices(np.ceil(box.max(axis=0)).astype(int) - low).reshape(3, -1).T + low
-    matrix = to_evidence @ np.diag([*step, 1]) @ move([0, 0, -0.5])
-    signal, gain = sample_cells(evidence.signal, evidence.gain, matrix, points, np.zeros(1))
-    keep = gain > _FAINT * (gain @ gain) / (gain.sum() or 1.0)
-    return points[keep, :2] * _POINT_MM, points[keep, 2], without_tone(signal[keep], gain[keep])
 
 
 def _turns(places: NDArray, weights: NDArray) -> Iterator[NDArray]:
     """(4, 4) turns about z through a right angle, in finer steps for a wider piece."""
     radius_mm = np.sqrt(np.average(np.square(places).sum(axis=1), weights=weights))
-    for angle in np.linspace(0, np.pi / 2, int(np.pi / 2 * radius_mm / _TURN_STEP_MM) + 1, endpoint=False):
-        turn = np.eye(4)
-        turn[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-        yield turn
+    count = int(np.pi / 2 * radius_mm / _TURN_STEP_MM) + 1
+    return map(turn, np.linspace(0, np.pi / 2, count, endpoint=False))
 
 
 def _grids(places: NDArray, plane: NDArray[np.intp], values: NDArray) -> tuple[NDArray[np.float32], NDArray]:
@@ -88,20 +83,6 @@ def _grids(places: NDArray, plane: NDArray[np.intp], values: NDArray) -> tuple[N
     low = np.floor(bins.min(axis=0)) - _BINS
     corner = move([*low * CELL_PITCH_MM / _BINS, (plane.min() - 0.5) * CELL_HEIGHT_MM])
     return _bin(bins - low, plane - plane.min(), values, _BINS), corner @ np.diag([*CELL_MM, 1])
-
-
-def _ways_up(grids: NDArray[np.float32]) -> Iterator[tuple[NDArray[np.float32], NDArray]]:
-    """The grids either way up, with the (4, 4) back. Upside down, a cell's halves swap, and so its sign."""
-    yield grids, np.eye(4)
-    yield -grids[..., ::-1], move([0, 0, grids.shape[3]]) @ np.diag([1, 1, -1, 1])
-
-
-def _best_trial(pilot: Pilot, grids: NDArray[np.float32], to_evidence: NDArray, way_up: NDArray) -> _Trial:
-    """The offset, symmetry and shift at which the pilot matches best."""
-    sigma, shift = pilot.score(grids)
-    offset, symmetry = (int(n) for n in np.unravel_index(sigma.argmax(), sigma.shape))
-    matrix = to_evidence @ move([*np.divide(divmod(offset, _BINS), _BINS), 0]) @ way_up
-    return _Trial(float(sigma.max()), grids[offset], symmetry, int(shift[offset, symmetry]), matrix)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

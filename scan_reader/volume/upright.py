@@ -55,9 +55,22 @@ def move(offset: NDArray | list[float]) -> NDArray[np.floating]:
     return matrix
 
 
+def turn(angle: float) -> NDArray[np.floating]:
+    """The (4, 4) matrix of a turn about z."""
+    matrix = np.eye(4)
+    matrix[:2, :2] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+    return matrix
+
+
 def plastic_points(density: Field, stride: int) -> NDArray[np.floating]:
     """(n, 3): the indices (x, y, z) of the plastic among every `stride`-th voxel."""
     return np.argwhere(density[::stride, ::stride, ::stride] > _PLASTIC)[:, ::-1] * float(stride)
+
+
+def transform(matrix: NDArray[np.floating], points: NDArray) -> NDArray[np.float32]:
+    """(n, 3) points under a (4, 4) matrix."""
+    single = matrix.astype(np.float32)
+    return (single[:3, :3] @ points.T.astype(np.float32) + single[:3, 3:]).T
 
 
 def resample(
@@ -72,9 +85,7 @@ def resample(
     step = np.array(step_mm) / voxel_mm
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = rotation * step, rotation @ low
-    upright = np.zeros(np.ceil((high - low) / step).astype(int)[::-1], dtype=np.float32)
-    _gather(density, matrix, upright)
-    return upright, matrix
+    return gather(density, matrix, tuple(np.ceil((high - low) / step).astype(int)[::-1])), matrix
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -95,7 +106,9 @@ def sample(volume: Field, x: float, y: float, z: float) -> float:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _gather(source: Field, matrix: NDArray[np.floating], out: Field) -> None:
+def gather(source: Field, matrix: NDArray[np.floating], shape: tuple[int, ...]) -> Field:
+    """A volume of `shape`, given the (4, 4) matrix from its indices to those of `source`."""
+    out = np.empty(shape, dtype=np.float32)
     for k in range(out.shape[0]):
         for j in range(out.shape[1]):
             x = matrix[0, 1] * j + matrix[0, 2] * k + matrix[0, 3]
@@ -105,6 +118,7 @@ def _gather(source: Field, matrix: NDArray[np.floating], out: Field) -> None:
                 out[k, j, i] = sample(
                     source, x + matrix[0, 0] * i, y + matrix[1, 0] * i, z + matrix[2, 0] * i
                 )
+    return out
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -11,9 +11,9 @@ from codec.check import Checker
 from scan_reader.matching import agreement
 from scan_reader.reading import Verdict
 from scan_reader.volume import read_volume
-from scan_reader.volume.evidence import high_pass, stand_upright
 from scan_reader.volume.filters import correlate
 from scan_reader.volume.layer_lines import layer_axes
+from scan_reader.volume.plain import high_pass, stand_upright
 from scan_reader.volume.tone import tone_axes
 
 CODES = [id_code("mosaic", Carrier.WIDTH, bits) for bits in (64, 128)]

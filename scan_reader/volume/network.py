@@ -1,0 +1,69 @@
+"""Runs a small convolutional network over the sites of a piece. `benchmarks/fitting` fits the weights.
+
+Each site has a vector of channels. A round mixes every channel with the same one of the neighbours, and
+then adds a gated sum of the mixed channels. A network cannot make up an ID: that takes the check value.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from scan_reader.volume.sites import Sites
+
+Table = NDArray[np.float32]
+
+STEPS = (1, 1, 2, 1, 2, 1)
+"""How far away the neighbours of each round are. A network may have fewer rounds."""
+
+_BATCH = 1024
+"""Sites at a time, so that the work stays in the cache."""
+
+
+def weights_path(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.npz")
+
+
+@cache
+def _weights(name: str) -> dict[str, Table]:
+    with np.load(weights_path(name), allow_pickle=False) as stored:
+        return {key: stored[key].astype(np.float32) for key in stored.files}
+
+
+def run_network(name: str, sites: Sites) -> Table:
+    """(n, outputs)."""
+    weights = _weights(name)
+    neighbours = {step: sites.neighbours(step) for step in set(STEPS)}
+    channels = sites.windows(neighbours[1]) @ weights["first"] + weights["first_bias"]
+    channels[:-1] += weights["in_cell"][sites.in_cell]
+    width = channels.shape[1]
+    rounds = zip(STEPS, *(weights[key] for key in ("taps", "inner", "inner_bias", "outer")), strict=False)
+    for step, taps, inner, bias, outer in rounds:
+        mixed = mix(channels, neighbours[step], taps)
+        for start in range(0, len(channels), _BATCH):
+            both = mixed[start : start + _BATCH] @ inner + bias
+            channels[start : start + _BATCH] += (both[:, :width] * both[:, width:].clip(0, 1)) @ outer
+    return channels[:-1] @ weights["last"] + weights["last_bias"]
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def rows_around(rows: NDArray[np.uint32]) -> tuple[int, ...]:
+    """As a tuple, so that the compiler can unroll a loop over them and vectorise the one around it."""
+    return rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], rows[8], rows[9], rows[10]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def mix(channels: Table, neighbours: NDArray[np.uint32], taps: Table) -> Table:
+    """Each channel's sum over a site's neighbours, with the (11, width) `taps`. Zeroes the row of air."""
+    channels[-1] = 0
+    mixed = np.empty_like(channels)
+    for site in range(len(channels)):
+        rows = rows_around(neighbours[site])
+        for channel in range(channels.shape[1]):
+            total = np.float32(0)
+            for place in range(len(rows)):
+                total += taps[place, channel] * channels[rows[place], channel]
+            mixed[site, channel] = total
+    return mixed

@@ -1,0 +1,101 @@
+"""Looks for planes of cells about each likely axis, and gives the evidence on those that look best."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.progress import Progress
+from scan_reader.volume.axes import Axis, ranked_axes
+from scan_reader.volume.evidence import Evidence
+from scan_reader.volume.learned import Specimen
+from scan_reader.volume.plain import PlainSignal, stand_upright
+from scan_reader.volume.planes import Planes, find_planes
+from scan_reader.volume.upright import Field, coarsen, frame
+
+THINNEST_MM = 1.6
+"""A scan under two cells thick holds no cell whole at a slant."""
+
+_CORE_MM3 = 1300.0
+_MOST_MM3 = 8000.0
+"""The plastic that is looked at for each axis, and for the best of them."""
+
+_CLEAR = 140.0
+"""The first planes with this score are tried before any other axis is looked at."""
+
+_SECOND_LOOKS = 4
+_TRIED = 3
+_PLAIN_AXES = 2
+_FOUND_TILT = 0.008
+"""Radians. The standard deviation of the tilt of planes after a first look."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """The evidence on one guess at the planes. It rests on the scan alone, and on no code or ID.
+
+    score : of the planes
+    specimen : what the network can look at again, once the cells are found; None for the plain formula
+    """
+
+    evidence: Evidence
+    score: float
+    specimen: Specimen | None
+
+
+def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[Sighting]:
+    """In the order in which to try them. Each is made only when it is asked for."""
+    if min(density.shape) * voxel_mm < THINNEST_MM:
+        return
+    progress("finding the build axis", 0.0)
+    density = np.ascontiguousarray(density, dtype=np.float32)
+    coarse, coarse_mm, back = coarsen(density, voxel_mm)
+    specimen = Specimen.of(density, voxel_mm, coarse, coarse_mm, back).core(_MOST_MM3)
+    if not len(specimen.plastic):
+        return
+    core = specimen.core(_CORE_MM3)
+
+    axes: list[Axis] = []
+    found: list[Planes] = []
+    clear: Planes | None = None
+    for axis in ranked_axes(density, voxel_mm, coarse, coarse_mm):
+        axes.append(axis)
+        found.append(find_planes(core.waves(_upright(axis.direction, voxel_mm)), axis.error)[0])
+        if found[-1].score > _CLEAR and not clear:
+            progress("searching for cells", 0.0)
+            clear = _second_look(core, found[-1])[0]
+            yield Sighting(core.evidence(clear.to_scan), clear.score, specimen)
+
+    progress("searching for cells", 0.3)
+    found = [each for planes in _best(found, _SECOND_LOOKS) for each in _second_look(specimen, planes)]
+    for planes in _best(found, _TRIED):
+        if not (clear and core is specimen and planes.are(clear)):
+            yield Sighting(specimen.evidence(planes.to_scan), planes.score, specimen)
+
+    progress("searching for cells", 0.7)
+    for axis in sorted(axes, key=lambda axis: -axis.support)[:_PLAIN_AXES]:
+        upright = stand_upright(coarse, coarse_mm, axis.direction)
+        signal = PlainSignal(replace(upright, to_scan=back @ upright.to_scan))
+        for planes in find_planes(signal.waves(), axis.error):
+            yield Sighting(signal.evidence(planes.to_scan), planes.score, None)
+
+
+def _upright(direction: NDArray[np.floating], voxel_mm: float) -> NDArray[np.floating]:
+    matrix = np.eye(4)
+    matrix[:3, :3] = frame(direction) / voxel_mm
+    return matrix
+
+
+def _second_look(specimen: Specimen, planes: Planes) -> list[Planes]:
+    """At all of the plastic, and with the tilt and scale that the first look found."""
+    return find_planes(specimen.waves(planes.to_scan), _FOUND_TILT)
+
+
+def _best(found: list[Planes], count: int) -> list[Planes]:
+    """Each of them once."""
+    kept: list[Planes] = []
+    for planes in sorted(found, key=lambda planes: -planes.score):
+        if not any(map(planes.are, kept)):
+            kept.append(planes)
+    return kept[:count]
