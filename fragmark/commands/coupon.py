@@ -1,35 +1,21 @@
 """`fragmark coupon`: writes the calibration print, or measures its scan."""
 
 import argparse
-import io
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
 
-from codec.errors import DecodeError, InputError, UsageError
+from codec.errors import DecodeError, UsageError
+from fragmark.api.coupon import Coupon, band_sliced, how_to_slice, measure_photo, write_model, write_own
 from fragmark.api.opening import scan_hints
 from fragmark.commands.common.scan_options import voxel_sizes
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from fragmark.coupon import photo
-from fragmark.coupon.banding import write_bands
-from fragmark.coupon.block import Machine, block_gcode
+from fragmark.coupon.block import Machine
 from fragmark.coupon.design import CT, PHONE, Design
 from fragmark.coupon.measuring import CLEAR_BITS, best_band, measure_coupon
-from fragmark.store.atomic import atomic_write
-from fragmark.store.guard import check_output
-from fragmark.store.kinds import Kind
-from fragmark.store.settings import load_settings
-from print_sim.ct import PLASTIC_G_PER_MM3
-from profiles import DEFAULT_PROFILE, Profile, load_profile
 from profiles.schema import PROFILE_VERSION
 from scan_reader.report.wording import LIGHTING
-from slicer_plugin.gcode.containers import open_plates
-from slicer_plugin.totals import Totals
 
-OWN_START = ("bambu", "prusa-mk4", "ultimaker")
-"""These printers must be started by their own slicer's G-code."""
-
-LEVELLED = ("prusa-mini",)
 SUMMARY = Path("coupon-summary.txt")
 
 
@@ -84,71 +70,26 @@ def run(args: argparse.Namespace) -> Outcome:
         if args.sliced:
             raise UsageError("the output is G-code: give it a name of the same kind as the sliced file's")
         return _write_model(design, args.output)
-    profile = load_profile(args.profile or load_settings().profile or DEFAULT_PROFILE)
     if args.sliced:
-        return _band_sliced(design, args.sliced, args.output or Path(f"banded-{args.sliced.name}"), profile)
-    return _write_own(design, args.output or Path("coupon.gcode"), profile, given)
+        output = args.output or Path(f"banded-{args.sliced.name}")
+        return _written(design, output, band_sliced(design, args.sliced, output, args.profile))
+    output = args.output or Path("coupon.gcode")
+    return _written(design, output, write_own(design, output, args.profile, given))
 
 
 def _size(design: Design) -> str:
     return f"{' × '.join(f'{side:g}' for side in design.size_mm)} mm"
 
 
-def _slice_it(design: Design) -> str:
-    return f"slice it with {100 if design.solid else 0} % infill, then run: {design.command} SLICED -o OUT"
-
-
 def _write_model(design: Design, output: Path) -> Outcome:
-    import trimesh
-
-    block = trimesh.creation.box(bounds=[(0, 0, 0), design.size_mm])
-    with atomic_write(output, Kind.BLOCK) as file:
-        file.write(trimesh.exchange.stl.export_stl(block))
+    write_model(design, output)
     text = f"Wrote {output}, a plain block of {_size(design)}.\n"
-    text += f"With Fragmark switched off in the slicer, {_slice_it(design)}"
+    text += f"With Fragmark switched off in the slicer, {how_to_slice(design)}"
     return Outcome({"output": str(output)}, text)
 
 
-def _write_own(design: Design, output: Path, profile: Profile, given: dict[str, Any]) -> Outcome:
-    if profile.name in OWN_START:
-        raise UsageError(
-            f"a {profile.name} printer needs its own start G-code: "
-            f"run '{design.command} -o coupon.stl', {_slice_it(design)}"
-        )
-    if output.suffix.lower() in (".bgcode", ".3mf", ".ufp", ".gz"):
-        raise UsageError("this coupon is plain G-code: name it .gcode")
-    given.setdefault("level", profile.name in LEVELLED)
-    machine = Machine(**given)
-    with atomic_write(output, Kind.GCODE) as file:
-        totals = write_bands(design, io.BytesIO(block_gcode(design, machine)), file, profile)
-    x, y = machine.centre_mm
-    probing = " and probes with G29" if machine.level else ""
-    check = (
-        f"Check before printing: nozzle {machine.nozzle_c:g} °C, bed {machine.bed_c:g} °C, "
-        f"{machine.filament_mm:g} mm filament, {machine.nozzle_mm:g} mm nozzle, centred on X{x:g} Y{y:g}.\n"
-        f"It homes with G28{probing}. If your printer needs more than that to "
-        f"start, use '{design.command} -o coupon.stl' and your slicer."
-    )
-    return _written(design, output, totals, [check], asdict(machine))
-
-
-def _band_sliced(design: Design, sliced: Path, output: Path, profile: Profile) -> Outcome:
-    totals: list[Totals] = []
-    with open_plates(sliced) as job, atomic_write(output, Kind.GCODE, inputs=[sliced]) as file:
-        job.fit_to_name(output.name)
-        try:
-            job.rewrite(
-                lambda plate, sink: totals.append(write_bands(design, plate.stream, sink, profile)), file
-            )
-        except InputError as error:
-            raise InputError(f"{sliced}: {error}") from None
-    return _written(design, output, totals[0], job.warnings, {})
-
-
-def _written(
-    design: Design, output: Path, totals: Totals, notes: list[str], facts: dict[str, Any]
-) -> Outcome:
-    grams, minutes = round(totals.plastic_mm3 * PLASTIC_G_PER_MM3), round(totals.time_s / 60)
+def _written(design: Design, output: Path, coupon: Coupon) -> Outcome:
+    grams, minutes, notes, machine = coupon
     lines = [
         f"Wrote {output}: {_size(design)}, {len(design.bands)} bands, about {grams} g and {minutes} minutes.",
         *notes,
@@ -156,17 +97,16 @@ def _written(
         if design.solid
         else f"Print it, and lay it on a broad side. {LIGHTING}\nThen run: {design.command} --scan PHOTO",
     ]
-    facts = {"id": design.tag_id.hex(), "output": str(output), "grams": grams, "minutes": minutes, **facts}
-    return Outcome(facts, "\n".join(lines))
+    facts = {"id": design.tag_id.hex(), "output": str(output), "grams": grams, "minutes": minutes}
+    return Outcome(facts | (asdict(machine) if machine else {}), "\n".join(lines))
 
 
 def _measure_photo(scan: Path, summary: Path) -> Outcome:
-    check_output(summary, Kind.SUMMARY, [scan])
-    result = photo.measure_photo(scan)
-    best = result.best
-    number = result.bands.index(best) + 1
+    result = measure_photo(scan, summary)
+    best, facts = result.best, result.to_dict()
+    number = facts["band"]
     lines = result.table()
-    if best.bits < photo.CLEAR_BITS:
+    if not result.is_clear:
         lines.append(
             f"No band is clear ({photo.CLEAR_BITS:g} bits a cell or more); band {number} comes nearest."
         )
@@ -177,15 +117,7 @@ def _measure_photo(scan: Path, summary: Path) -> Outcome:
             f"To read whole parts by phone, use band {number}: save these lines as mine.toml, "
             f"and tag with --profile mine.toml --walls all\n\n{best.toml}"
         )
-    with atomic_write(summary, Kind.SUMMARY) as file:
-        file.write(result.summary().encode())
     lines.append(f"Wrote {summary}, with these figures and nothing personal. Share it only if you wish.")
-    bands = [
-        {"band": n, "chip": each.band.chip, "bits": each.bits, "wall_cm2": each.wall_cm2, "walls": each.walls}
-        for n, each in enumerate(result.bands, 1)
-    ]
-    facts = {"id": PHONE.tag_id.hex(), "bands": bands, "band": number, "walls": best.walls or "all"}
-    facts |= {"profile": DEFAULT_PROFILE if best.walls else None, "toml": None if best.walls else best.toml}
     return Outcome(facts | {"summary": str(summary)}, "\n".join(lines))
 
 

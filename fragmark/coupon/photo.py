@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from fragmark.coupon.measuring import cell_bits
 from fragmark.planning.estimate import READABLE_BITS
 from fragmark.store.keys import PUBLIC
 from fragmark.version import __version__
-from profiles import load_profile
+from profiles import DEFAULT_PROFILE, load_profile
 from profiles.schema import PROFILE_VERSION
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Pictures
@@ -71,6 +72,32 @@ class PhotoResult:
         if good := [each for each in self.bands if each.bits >= CLEAR_BITS]:
             return min(good, key=lambda each: each.band.rank)
         return max(self.bands, key=lambda each: each.bits)
+
+    @property
+    def is_clear(self) -> bool:
+        return self.best.bits >= CLEAR_BITS
+
+    def to_dict(self) -> dict[str, Any]:
+        """The facts that `fragmark coupon --phone --scan --json` prints."""
+        best = self.best
+        bands = [
+            {
+                "band": n,
+                "chip": each.band.chip,
+                "bits": each.bits,
+                "wall_cm2": each.wall_cm2,
+                "walls": each.walls,
+            }
+            for n, each in enumerate(self.bands, 1)
+        ]
+        return {
+            "id": PHONE.tag_id.hex(),
+            "bands": bands,
+            "band": self.bands.index(best) + 1,
+            "walls": best.walls or "all",
+            "profile": DEFAULT_PROFILE if best.walls else None,
+            "toml": None if best.walls else best.toml,
+        }
 
     def table(self) -> list[str]:
         lines = ["Band  Chip  Bits a cell  Wall needed  As with"]

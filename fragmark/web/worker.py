@@ -13,7 +13,6 @@ from fragmark.web.tasks.work import Form, Work
 from fragmark.web.wording import failure
 
 REPORT_EVERY_S = 0.1
-NICENESS = 5  # the page stays quick, even on one core
 
 
 def _end_with_the_server() -> None:
@@ -29,7 +28,6 @@ def main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints
     if os.name == "posix":  # on Windows, a thread that waits on stdin blocks the loading of libraries
         threading.Thread(target=_end_with_the_server, daemon=True).start()
-        os.nice(NICENESS)
     last_stage, last_time = "", 0.0
 
     def send(**message: Any) -> None:

@@ -18,10 +18,17 @@ MARKUP = "<img src=x onerror=alert(1)><b id=planted>" if os.name == "posix" else
 VIEWS = ("Tag", "Read", "Registry", "Set-up")
 
 COLOURED_PIXELS = """canvas => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    const count = (test) => data.filter((red, at) => at % 4 === 0 && data[at + 3] > 250 && test(red - data[at + 2])).length;
-    return [count((warmth) => warmth > 80), count((warmth) => warmth < -80), count((warmth) => Math.abs(warmth) < 20)];
+    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    copy.drawImage(canvas, 0, 0);
+    const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+    const counts = [0, 0, 0];
+    for (let at = 0; at < data.length; at += 4) {
+        const warmth = data[at] - data[at + 2];
+        if (data[at + 3] > 250) counts[warmth > 80 ? 0 : warmth < -80 ? 1 : 2]++;
+    }
+    return counts;
 }"""
+"""How many are orange, blue and grey."""
 DROP = """(zone, files) => {
     const dataTransfer = new DataTransfer();
     for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
@@ -158,7 +165,7 @@ def test_compare_with_known_ids(page, tmp_path):
     page.get_by_label("Known IDs").fill("0123456789abcdef")
     choose(page, "Choose tagged G-code", GOLDEN / "width.gcode.gz")
     shown = run(page, "Read and compare", "read-job")
-    assert f"It matches a known ID\n\n{ID}" in shown and "drawn in the report" in shown
+    assert f"It matches a known ID\n\n{ID}" in shown and "2 candidates" in shown
     assert json.loads(download(page, "Download as JSON", tmp_path).read_text())["verdict"] == "match"
 
 
@@ -214,6 +221,22 @@ def test_set_up_by_keyboard_alone(page, app, tmp_path):
     press(page, "Remove it")
     page.get_by_text("Removed").wait_for()
     assert preset.read_text() == "layer_height = 0.2\n"
+
+
+def test_get_the_coupon_and_measure_its_photo(page, tmp_path):
+    go(page, "Set-up")
+    unfold(page, "Get the coupon as G-code")
+    page.get_by_label("Nozzle, °C").fill("235")
+    shown = run(page, "Make the coupon", "coupon-job")
+    assert "nozzle 235 °C" in shown and "fragmark" not in shown
+    coupon = download(page, "Download the coupon", tmp_path)
+    assert b" S235" in coupon.read_bytes()
+    fragmark.simulate(coupon, tmp_path / "photo.jpg", kind="wall", effects={"glossy_share": 0})
+    unfold(page, "Measure your photo")
+    choose(page, "Choose the photo", tmp_path / "photo.jpg")
+    wait_for_job(page, "coupon-photo-job")
+    assert "reads clearly" in page.locator("#coupon-photo-job").inner_text()
+    assert page.get_by_role("row").count() == 6
 
 
 def test_every_control_has_a_name_and_fits_a_narrow_screen(page):

@@ -29,6 +29,7 @@ export class JobPanel {
 
   /** files: [{slot, path, file}] */
   run(task, form = {}, files = []) {
+    if (!this.#working.hidden) return undefined;
     return this.#busyWith(async () => {
       this.#cancel.focus({ preventScroll: true });
       this.#working.scrollIntoView({ block: "nearest" });

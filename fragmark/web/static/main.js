@@ -6,6 +6,7 @@ import "./tag.js";
 import "./read.js";
 import "./registry.js";
 import "./setup.js";
+import "./coupon.js";
 
 const links = [...document.querySelectorAll("nav a")];
 

@@ -30,6 +30,13 @@ class Form:
             raise UsageError(f"{text!r} is not a whole number: give digits only")
         return int(text) if text else None
 
+    def number(self, name: str) -> float:
+        """Of a control that must be filled in."""
+        try:
+            return float(self.text(name) or "")
+        except ValueError:
+            raise UsageError(f"{self.text(name) or ''!r} is not a number: fill in every box") from None
+
     def lines(self, name: str) -> list[str]:
         return [line.strip() for line in (self.text(name) or "").splitlines() if line.strip()]
 
