@@ -10,9 +10,9 @@ from scan_reader.volume.evidence import Waves
 from scan_reader.volume.tone import SCALE_ERROR, zoom
 from scan_reader.volume.upright import frame
 
-_POINTS = 12
-"""Frequencies tried on each side of the guess, along each axis."""
-
+_TILT_STEP = 0.006
+_SCALES = np.linspace(-SCALE_ERROR, SCALE_ERROR, 25)
+_ASIDE_PER_MM = np.outer([-1, 1], np.linspace(0.2, 0.6, 9)).ravel()
 _USUAL_SCALE_ERROR = 0.01
 _PHASES = np.linspace(0, 2 * np.pi, 96, endpoint=False)
 _SHORTLIST = 200
@@ -45,20 +45,29 @@ def line(waves: Waves, field: NDArray, harmonic: int, offsets: list[NDArray]) ->
     return zoom(field, [harmonic * np.outer(f, p) for f, p in zip(frequencies, places, strict=True)])
 
 
-def find_planes(waves: Waves, tilt_error: float) -> list[Planes]:
-    """The best planes for each way up, the likelier first. `tilt_error` is the axis's σ, in radians."""
-    unit = np.linspace(-1, 1, 2 * _POINTS + 1)
-    scale, tilt = unit * SCALE_ERROR, unit * 2.5 * tilt_error
-    offsets = [scale / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM]
-    leaning = (tilt[:, None] ** 2 + tilt**2) / (2 * tilt_error**2)
-    doubt = np.log1p((scale / _USUAL_SCALE_ERROR) ** 2)[:, None, None] + leaning
+def find_planes(waves: Waves, most_tilt: float) -> list[Planes]:
+    """The best planes for each way up, the likelier first, within `most_tilt` radians of the waves' axis."""
+    tilt = np.linspace(-most_tilt, most_tilt, 2 * max(round(most_tilt / _TILT_STEP), 8) + 1)
+    offsets = [_SCALES / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM, tilt / CELL_HEIGHT_MM]
+    leaning = np.log1p((tilt[:, None] ** 2 + tilt**2) / (most_tilt / 3) ** 2)
+    doubt = np.log1p((_SCALES / _USUAL_SCALE_ERROR) ** 2)[:, None, None] + 2 * leaning
     overtone = line(waves, waves.overtone, 2, offsets)
     found = []
     for way_up, field in ((1, waves.up), (-1, waves.down)):
-        best, phase, score = _best_fit(line(waves, field, 1, offsets), overtone, doubt)
-        frequency = np.add([f[n] for f, n in zip(offsets, best, strict=True)], (1 / CELL_HEIGHT_MM, 0, 0))
-        found.append(Planes(waves.to_scan @ _to_mm(waves, frequency[::-1], phase, way_up), score))
+        best, phase, fit = _best_fit(line(waves, field, 1, offsets), overtone, doubt)
+        z, y, x = (f[n] for f, n in zip(offsets, best, strict=True))
+        to_mm = _to_mm(waves, np.array([x, y, z + 1 / CELL_HEIGHT_MM]), phase, way_up)
+        found.append(Planes(waves.to_scan @ to_mm, fit - _streak(waves, field, y, x)))
     return sorted(found, key=lambda planes: -planes.score)
+
+
+def _streak(waves: Waves, field: NDArray, y: float, x: float) -> float:
+    """The fit to expect at any spacing. A flat wall across the axis gives a large one, and is no plane."""
+    beside = (
+        line(waves, each, harmonic, [_ASIDE_PER_MM / harmonic, np.array([y]), np.array([x])])
+        for harmonic, each in enumerate((field, waves.overtone), 1)
+    )
+    return float(sum(np.sqrt(np.mean(np.abs(each) ** 2)) for each in beside))
 
 
 def _best_fit(tone: NDArray, overtone: NDArray, doubt: NDArray) -> tuple[tuple[np.intp, ...], float, float]:

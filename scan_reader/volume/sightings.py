@@ -17,18 +17,21 @@ from scan_reader.volume.upright import Field, coarsen, frame
 THINNEST_MM = 1.6
 """A scan under two cells thick holds no cell whole at a slant."""
 
-_CORE_MM3 = 1300.0
-_MOST_MM3 = 8000.0
+_CORE_MM3 = 1000.0
+_MOST_MM3 = 6000.0
 """The plastic that is looked at for each axis, and for the best of them."""
 
-_CLEAR = 140.0
-"""The first planes with this score are tried before any other axis is looked at."""
+_EITHER_WAY = 0.6
+"""Regular infill fits planes too, but as well either way up. So this share of the worse way is taken off."""
+
+_CLEAR = 50.0
+"""The first planes whose way up leads by this much are tried before any other axis is looked at."""
 
 _SECOND_LOOKS = 4
 _TRIED = 3
 _PLAIN_AXES = 2
-_FOUND_TILT = 0.008
-"""Radians. The standard deviation of the tilt of planes after a first look."""
+_CUE_TILT, _FOUND_TILT = 0.1, 0.02
+"""How far off an axis may be, in radians: from a cue, and after a first look."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +60,19 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
     core = specimen.core(_CORE_MM3)
 
     axes: list[Axis] = []
+    looked: list[NDArray] = []
     found: list[Planes] = []
     clear: Planes | None = None
     for axis in ranked_axes(density, voxel_mm, coarse, coarse_mm):
         axes.append(axis)
-        found.append(find_planes(core.waves(_upright(axis.direction, voxel_mm)), axis.error)[0])
-        if found[-1].score > _CLEAR and not clear:
+        if any(abs(axis.direction @ other) > np.cos(_CUE_TILT / 2) for other in looked):
+            continue
+        looked.append(axis.direction)
+        best, other = find_planes(core.waves(_upright(axis.direction, voxel_mm)), _CUE_TILT)
+        found.append(replace(best, score=best.score - _EITHER_WAY * other.score))
+        if best.score - other.score > _CLEAR and not clear:
             progress("searching for cells", 0.0)
-            clear = _second_look(core, found[-1])[0]
+            clear = _second_look(core, best)[0]
             yield Sighting(core.evidence(clear.to_scan), clear.score, specimen)
 
     progress("searching for cells", 0.3)
@@ -77,7 +85,7 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
     for axis in sorted(axes, key=lambda axis: -axis.support)[:_PLAIN_AXES]:
         upright = stand_upright(coarse, coarse_mm, axis.direction)
         signal = PlainSignal(replace(upright, to_scan=back @ upright.to_scan))
-        for planes in find_planes(signal.waves(), axis.error):
+        for planes in find_planes(signal.waves(), _CUE_TILT / 3):
             yield Sighting(signal.evidence(planes.to_scan), planes.score, None)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
-from scan_reader.volume.upright import Field, move, sample, transform
+from scan_reader.volume.upright import Field, move, transform
 
 SITE_MM = np.array([0.4, 0.4, CELL_HEIGHT_MM])
 SLICES = 8
@@ -106,20 +106,42 @@ def find_sites(
     return Sites(index, used.shape, to_scan, values, in_cell.astype(np.uint8))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _values(density: Field, matrix: NDArray, index: NDArray[np.intp], samples: int) -> NDArray[np.float32]:
+def _values(density: Field, to_scan: NDArray, index: NDArray[np.intp], samples: int) -> NDArray[np.float32]:
     """Each value is the mean of `samples` × `samples` points within the layer."""
-    values = np.zeros((len(index), SLICES, 2, 2), dtype=np.float32)
-    across = 2 * samples
-    for n in range(len(index)):
-        for level in range(SLICES):
-            k = index[n, 2] + (level + 0.5) / SLICES - 0.5
-            for row in range(across):
-                j = index[n, 1] + (row + 0.5) / across - 0.5
-                for column in range(across):
-                    i = index[n, 0] + (column + 0.5) / across - 0.5
-                    x = matrix[0, 0] * i + matrix[0, 1] * j + matrix[0, 2] * k + matrix[0, 3]
-                    y = matrix[1, 0] * i + matrix[1, 1] * j + matrix[1, 2] * k + matrix[1, 3]
-                    z = matrix[2, 0] * i + matrix[2, 1] * j + matrix[2, 2] * k + matrix[2, 3]
-                    values[n, level, row // samples, column // samples] += sample(density, x, y, z)
-    return values / np.float32(samples * samples)
+    v, u, level, row, column = np.indices((samples, samples, SLICES, 2, 2)).reshape(5, -1)
+    within = [(column + (u + 0.5) / samples) / 2, (row + (v + 0.5) / samples) / 2, (level + 0.5) / SLICES]
+    offsets = (to_scan[:3, :3] @ (np.array(within) - 0.5)).astype(np.float32)
+    return _sample_sites(density, transform(to_scan, index), *offsets).reshape(-1, SLICES, 2, 2)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _sample_sites(density: Field, middles: NDArray, dx: NDArray, dy: NDArray, dz: NDArray) -> NDArray:
+    """As `upright.sample` at the offsets from each middle, but without a branch, so that it is vectorised."""
+    depth, height, width = density.shape
+    flat, row, layer = density.ravel(), np.uint32(width), np.uint32(width * height)
+    zero, one = np.float32(0), np.uint32(1)
+    right, back, top = np.float32(width - 1.01), np.float32(height - 1.01), np.float32(depth - 1.01)
+    values, found = np.zeros((len(middles), SLICES * 4), np.float32), np.empty(len(dx), np.float32)
+    corners, shares = np.empty(len(dx), np.uint32), np.empty((4, len(dx)), np.float32)
+    weight = np.float32(values.shape[1] / len(dx))
+    for site in range(len(middles)):
+        x0, y0, z0 = middles[site]
+        for n in range(len(dx)):
+            x, y, z = x0 + dx[n], y0 + dy[n], z0 + dz[n]
+            a, b, c = min(max(x, zero), right), min(max(y, zero), back), min(max(z, zero), top)
+            i, j, k = np.floor(a), np.floor(b), np.floor(c)
+            corners[n] = np.int32(k) * np.int32(layer) + np.int32(j) * np.int32(row) + np.int32(i)
+            shares[0, n], shares[1, n], shares[2, n] = a - i, b - j, c - k
+            shares[3, n] = weight if (a == x) & (b == y) & (c == z) else zero
+        for n in range(len(dx)):
+            p, u, v, w = corners[n], shares[0, n], shares[1, n], shares[2, n]
+            a = flat[p] + u * (flat[p + one] - flat[p])
+            b = flat[p + row] + u * (flat[p + row + one] - flat[p + row])
+            c = flat[p + layer] + u * (flat[p + layer + one] - flat[p + layer])
+            d = flat[p + layer + row] + u * (flat[p + layer + row + one] - flat[p + layer + row])
+            near = a + v * (b - a)
+            found[n] = shares[3, n] * (near + w * (c + v * (d - c) - near))
+        for first in range(0, len(dx), SLICES * 4):
+            for n in range(SLICES * 4):
+                values[site, n] += found[np.uint32(first + n)]
+    return values

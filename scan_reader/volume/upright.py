@@ -64,7 +64,7 @@ def turn(angle: float) -> NDArray[np.floating]:
 
 def plastic_points(density: Field, stride: int) -> NDArray[np.floating]:
     """(n, 3): the indices (x, y, z) of the plastic among every `stride`-th voxel."""
-    return np.argwhere(density[::stride, ::stride, ::stride] > _PLASTIC)[:, ::-1] * float(stride)
+    return np.array(np.nonzero(density[::stride, ::stride, ::stride] > _PLASTIC)[::-1], np.float32).T * stride
 
 
 def transform(matrix: NDArray[np.floating], points: NDArray) -> NDArray[np.float32]:
