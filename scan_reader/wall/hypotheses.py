@@ -51,6 +51,11 @@ class Hypothesis:
     cells: WallCells
     placing: Placing
 
+    @property
+    def fitted(self) -> bool:
+        """Whether its walk was promising, and was fitted further."""
+        return self.placing.choice_bits == np.inf
+
 
 def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
     """The cheap and likely ones first; none where nothing looks like the cells of a tag.

@@ -16,12 +16,10 @@ from scan_reader.wall.columns import log_cosh
 from scan_reader.wall.hypotheses import Hypothesis, wall_hypotheses
 from scan_reader.wall.patches import Map
 
-_GUESSED_BITS = -16.0
-"""The score from which a hypothesis is decoded at all."""
-_MOST_GUESSES = 30
-_LISTED, _LIST = 2, 1500
+_MOST_GUESSES = 24
+_LISTED, _LIST = 2, 300
 """Where no first guess passes, so many hypotheses are decoded again, each to a list of this length."""
-_LISTED_BITS = -8.0
+_LISTED_BITS = -6.0
 _KEPT = 6
 """Hypotheses of each object, for summing."""
 _NARROWEST_STRIPS = 2
@@ -48,12 +46,11 @@ class WallReader:
         if not self._pilots:
             return None
         found: list[Hypothesis] = []
+        guesses = 0
         for each in wall_hypotheses(thing, self._chips):
             found.append(each)
-            if (
-                each.score > _GUESSED_BITS
-                and sum(other.score > _GUESSED_BITS for other in found) <= _MOST_GUESSES
-            ):
+            if each.score > 0 or (each.fitted and guesses < _MOST_GUESSES):
+                guesses += 1
                 reading = self._decode(each.soft, each, thing, checker, 1)
                 if reading.is_final:
                     return reading
