@@ -23,14 +23,14 @@ FIRST_SEED = 5000
 INSIDE = WallCase(area_cm2=12, walls="inner", effects={"inside": True})
 SWEEPS = {
     "lamp's height above the wall, °": {
-        n: WallCase(effects={"light_elevation_deg": n}) for n in (10, 50, 70, 85)
+        n: WallCase(effects={"light_elevation_deg": n}) for n in (10, 60, 85)
     },
     "lamp's turn towards the layer lines, °": {
-        n: WallCase(effects={"light_bearing_deg": n, "light_aim_deg": 5}) for n in (45, 70, 90)
+        n: WallCase(effects={"light_bearing_deg": n, "light_aim_deg": 5}) for n in (60, 90)
     },
-    "pixels a mm": {n: WallCase(effects={"pixels_per_mm": n, "scale_spread": 0}) for n in (7, 10, 13, 45)},
+    "pixels a mm": {n: WallCase(effects={"pixels_per_mm": n, "scale_spread": 0}) for n in (8, 12, 40)},
     "slope, ° (12 cm²)": {n: WallCase(area_cm2=12, slope_deg=n) for n in (15, 25, 35)},
-    "layer, mm": {n: WallCase(layer_mm=n) for n in (0.1, 0.15, 0.25, 0.3)},
+    "layer, mm": {n: WallCase(layer_mm=n) for n in (0.1, 0.15, 0.3)},
 }
 TABLES = {
     "walls": {

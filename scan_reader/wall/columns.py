@@ -131,7 +131,7 @@ def _chain(gain: Map, narrowest: int, widest: int) -> NDArray[np.intp]:
                 score = best[place - width, last] - _UNEVEN * (width - last) ** 2 + gain[place]
                 if score > best[place, width]:
                     best[place, width], before[place, width] = score, last
-    ends = best[-widest:, narrowest:].copy().ravel().argmax()
+    ends = int(best[-widest:, narrowest:].copy().ravel().argmax())
     place, width = (
         len(gain) - widest + ends // (widest + 1 - narrowest),
         narrowest + ends % (widest + 1 - narrowest),

@@ -41,7 +41,7 @@ class Placing:
 
     def fold(self, odds: Map) -> Map:
         """(COLOURS,): the log odds of a one."""
-        return self.sign * np.bincount(self.colours.ravel(), odds.ravel(), COLOURS)
+        return self.sign * np.bincount(self.colours.ravel(), odds.ravel(), COLOURS).astype(float)
 
 
 def bent(placing: Placing, odds: Map, pilot: Map) -> Placing:

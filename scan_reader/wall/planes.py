@@ -42,10 +42,12 @@ def find_planes(strips: Strips, ruler: Ruler) -> list[Planes]:
     peaks = signal.argrelmax(clarity, order=8)[0]
     peaks = peaks[(rates[peaks] > _HALF_PLANES[0]) & (rates[peaks] < _HALF_PLANES[1])]
     found = sorted(((clarity[peak], rates[peak] / 2) for peak in peaks), reverse=True)[:_KEPT]
-    rates = [
+    others = [
         rate for clear, rate in found if clear > _MIN_CLARITY and abs(rate / _USUAL[0] - 1) > _SAME_SHARE
     ]
-    return [Planes(ruler.beats * np.float32(rate), float(ruler.beat_px / rate)) for rate in (*_USUAL, *rates)]
+    return [
+        Planes(ruler.beats * np.float32(rate), float(ruler.beat_px / rate)) for rate in (*_USUAL, *others)
+    ]
 
 
 def _lines(strips: Strips, ruler: Ruler) -> tuple[Map, Map]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from codec.carriers import Carrier
 from codec.check import Checker, IdCode
@@ -111,7 +112,7 @@ class WallReader:
         return replace(reading, grid=wall_grid(shown, reading.grid.expected.ravel(), thing))
 
 
-def wall_grid(hypothesis: Hypothesis, chips: Map, thing: PictureObject) -> CellGrid:
+def wall_grid(hypothesis: Hypothesis, chips: NDArray, thing: PictureObject) -> CellGrid:
     """The wall in the columns of its middle plane. Where borders slope, each box shows its chief cell."""
     cells, placing = hypothesis.cells, hypothesis.placing
     colours, odds = placing.colours, placing.sign * cells.odds
@@ -121,7 +122,8 @@ def wall_grid(hypothesis: Hypothesis, chips: Map, thing: PictureObject) -> CellG
     chief = colours[(borders[1:] + borders[:-1]) // 2]
     soft = np.add.reduceat(odds * (colours == chief.repeat(np.diff(borders), axis=0)), borders[:-1])
     mesh = cells.corners[borders] + thing.corner
-    soft, expected, mesh = (each[:, :: placing.rise] for each in (soft, chips[chief].astype(np.int8), mesh))
+    up = slice(None, None, placing.rise)
+    soft, expected, mesh = soft[:, up], chips[chief[:, up]].astype(np.int8), mesh[:, up]
     i, k = np.indices(mesh.shape[:2]).reshape(2, -1)
     to_scan = np.eye(4)
     to_scan[np.ix_((0, 1), (0, 1, 3))] = np.linalg.lstsq(np.c_[i, k, np.ones(len(i))], mesh.reshape(-1, 2))[

@@ -190,7 +190,7 @@ def _compared(waves: NDArray[np.complex64], lag: int, wide: int, tall: int) -> t
                 power += here.real**2 + here.imag**2 + there.real**2 + there.imag**2
             sums[strip // wide, block, 0] += cross
             sums[strip // wide, block, 1] += power / 2
-            turning += onward * cross.conjugate()
+            turning += complex(onward * cross.conjugate())
     return sums, turning
 
 

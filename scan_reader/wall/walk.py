@@ -102,7 +102,7 @@ def _best_walk(agreed: Map, known: Map, blind: Map) -> tuple[NDArray[np.intp], N
                 for colour in range(COLOURS):
                     into[colour] = max(into[colour], moved[colour])
 
-    heading, colour = divmod(closed[strips].argmax(), COLOURS)
+    heading, colour = divmod(int(closed[strips].argmax()), COLOURS)
     end, turns = strips, 0
     lasts = []
     colours = []
@@ -115,7 +115,7 @@ def _best_walk(agreed: Map, known: Map, blind: Map) -> tuple[NDArray[np.intp], N
                 opened[end - width, heading, colour] - agreed[end + widest - 1 - width, colour]
             )
             scores[width - 1] += blind[end - 1, width - 1] - known[end - 1, width - 1, colour]
-        end -= scores.argmax() + 1
+        end -= int(scores.argmax()) + 1
         ways = np.empty(4)
         for way in range(4):
             axis, turn = divmod(way, 2)
@@ -123,7 +123,7 @@ def _best_walk(agreed: Map, known: Map, blind: Map) -> tuple[NDArray[np.intp], N
                 closed[end, heading ^ turn << axis, (colour - _step(heading, axis)) % COLOURS]
                 + turn * _TURN_NATS
             )
-        axis, turn = divmod(ways.argmax(), 2)
+        axis, turn = divmod(int(ways.argmax()), 2)
         heading, colour = heading ^ turn << axis, (colour - _step(heading, axis)) % COLOURS
         turns += turn
     return np.array(lasts[::-1]), np.array(colours[::-1]), turns

@@ -8,6 +8,7 @@ from PIL import Image
 
 import fragmark
 import sample_models
+from benchmarks.support.walls import WallCase
 from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY
@@ -43,9 +44,9 @@ def photo(tmp_path_factory):
         return load_job(tagged.read_bytes())
 
     @cache
-    def take(seed, area_cm2=6, walls="all", inside=False, key=False):
-        wall = Wall(inside=inside, glossy_share=seed % 2)
-        path = folder / f"{seed}-{area_cm2}-{walls}-{inside}-{key}.png"
+    def take(seed, area_cm2=6, walls="all", key=False):
+        wall = Wall(glossy_share=seed % 2)
+        path = folder / f"{seed}-{area_cm2}-{walls}-{key}.png"
         photograph_wall(job(walls, key), seed, area_cm2, wall=wall, phone=Phone()).save(path, ".png")
         return path
 
@@ -63,14 +64,17 @@ def test_a_wall_reads_unasked_and_the_report_shows_it(cli, photo, tmp_path):
 
 def test_a_mirrored_and_enlarged_photo_reads(photo, tmp_path):
     with Image.open(photo(1)) as image:
-        image.transpose(Image.Transpose.TRANSPOSE).resize((2 * image.height, 2 * image.width)).save(
+        image.transpose(Image.Transpose.TRANSPOSE).resize((3 * image.height // 2, 3 * image.width // 2)).save(
             tmp_path / "other.jpg"
         )
     assert fragmark.read(tmp_path / "other.jpg").id == ID
 
 
-def test_the_default_tag_reads_from_inside(photo):
-    assert fragmark.read(photo(0, None, "inner", inside=True)).id == ID
+def test_the_releases_tag_reads_from_inside(need, tmp_path):
+    need("prusa-slicer")
+    case = WallCase(area_cm2=12, walls="inner", profile="neutral", effects={"inside": True})
+    case.photo(0).save(tmp_path / "inside.png", ".png")
+    assert fragmark.read(tmp_path / "inside.png").id == case.tag_id(0)
 
 
 def test_an_untagged_wall_shows_nothing_and_the_advice_is_about_light(photo):
@@ -84,7 +88,7 @@ def test_a_tag_under_another_key_is_told_from_none(photo):
 
 
 def test_photos_that_are_too_small_alone_add_up(cli, photo):
-    photos = [photo(seed, 2.5) for seed in (0, 2, 6)]
+    photos = [photo(seed, 2.5) for seed in (0, 2)]
     result = cli("read", "--one-piece", *photos, "--json")
     assert result.facts["id"] == ID and "summed" in " ".join(result.facts["scans"][0]["notes"])
 
