@@ -44,7 +44,7 @@ def _planes(density: Voxels, side: int, enlarge: int) -> Iterator[Voxels]:
         yield from [plane] * min(enlarge, side - index * enlarge)
 
 
-def _write(path: Path, side: int, enlarge: int) -> None:
+def write_scan(path: Path, side: int, enlarge: int) -> None:
     density = inner_piece(tagged_job("block", TAG_ID), SEED, PIECE_CM3, VOXEL_MM).volume
     metadata = {"axes": "ZYX"} | {f"PhysicalSize{axis}": 1000 * VOXEL_MM / enlarge for axis in "XYZ"}
     planes = _planes(density, side, enlarge)
@@ -60,7 +60,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory(dir=args.folder) as folder:
         path = Path(folder) / "large.ome.tif"
         # In a process of its own: a child's peak memory starts from that of its parent.
-        writer = multiprocessing.Process(target=_write, args=(path, args.side, args.enlarge))
+        writer = multiprocessing.Process(target=write_scan, args=(path, args.side, args.enlarge))
         writer.start()
         writer.join()
         if hasattr(os, "posix_fadvise"):  # have the reader fetch it from the disk, not from the cache

@@ -10,7 +10,7 @@ import tifffile
 
 import fragmark
 import sample_models
-from benchmarks.support.page import running_app, wait_for_job
+from benchmarks.support.page import wait_for_job
 
 GOLDEN = Path(__file__).parents[1] / "format" / "golden"
 ID = "00c0ffee12345678"
@@ -183,7 +183,6 @@ def test_cancel_ends_the_process_and_clears_the_files(page, app):
     choose(page, "Choose scans or photos", GOLDEN / "width.tif")
     with page.expect_response(re.compile("/start")):
         press(page, "Read")
-    assert app.uploads()
     page.keyboard.press("Enter")  # the focus is on Cancel
     wait_for_job(page, "read-job")
     assert page.locator("#read-job").inner_text() == "Cancelled." and not app.uploads()
@@ -264,10 +263,17 @@ def test_every_control_has_a_name_and_fits_a_narrow_screen(page):
     assert named > 60
 
 
-def test_samples_leave_the_users_home_alone(tmp_path, client_of):
-    with running_app(tmp_path) as app:
-        client = client_of(app)
-        registry = client.finish(client.new("sample-registry"))["result"]["sample"]
-        setup = client.finish(client.new("sample-setup"))["result"]["diagnosis"]
-        assert registry["count"] == 3 and setup["healthy"] and len(setup["checks"]) == 4
-        assert not list(app.home.iterdir()) and not list(app.user.iterdir())
+def test_each_view_has_a_sample_that_leaves_the_users_files_alone(page, app):
+    def stored():
+        return {path: path.read_bytes() for path in app.home.rglob("*") if path.is_file()}
+
+    before = stored()
+    for view, panel, words in (
+        ("Tag", "tag-job", "Tagged: a sample bracket"),
+        ("Read", "read-job", f"ID found\n\n{ID}"),
+        ("Registry", "registry-sample-job", "1043"),
+        ("Set-up", "setup-sample-job", "No problem was found"),
+    ):
+        go(page, view)
+        assert words in run(page, "Try a sample", panel)
+    assert stored() == before

@@ -23,7 +23,8 @@ export class JobPanel {
   constructor(id, { parts, failed, starters, onerror }) {
     [this.#id, this.#parts, this.#failed, this.#starters, this.#onerror] = [id, parts, failed, starters, onerror];
     $(id).append(this.#result, this.#working, this.#notice);
-    this.#job = sessionStorage.getItem(id); // a job outlasts a reload
+    addEventListener("beforeunload", (event) => this.#uploading && event.preventDefault());
+    this.#job = sessionStorage.getItem(id); // once its files are there, a job outlasts a reload
     if (this.#job) this.#busyWith(() => this.#follow());
   }
 
@@ -58,6 +59,11 @@ export class JobPanel {
     sessionStorage.removeItem(this.#id);
     fill(this.#result);
     if (job) await call("DELETE", `jobs/${job}`);
+  }
+
+  /** Clears a result that no longer holds. A job that still runs goes on. */
+  async outdate() {
+    if (this.#working.hidden) await this.clear();
   }
 
   #stop() {

@@ -5,13 +5,15 @@ import { fill, h } from "./dom.js";
 const ON_LINE_MM = 0.04; // the chords of an arc differ a little between the two files
 const LEAST_CHANGE = 0.03; // rounding moves the width of a short bead by nearly this
 const PARALLEL = 0.95;
-const DRAWN_WIDTH = 0.85; // of a bead, so that neighbours stay apart
+const DRAWN_WIDTH = 0.72; // of a bead, so that neighbours stay apart
 const FIRST_VIEW_MM = 36, CLOSEST_VIEW_MM = 8, MARGIN_MM = 2;
 const LEAST_CELL_PX = 7;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 async function load(address) {
-  const numbers = new Float32Array(await (await fetch(address)).arrayBuffer());
+  const response = await fetch(address);
+  if (!response.ok) throw new Error(response.statusText);
+  const numbers = new Float32Array(await response.arrayBuffer());
   return Array.from({ length: numbers.length / 5 }, (_, n) => {
     const [x, y, endX, endY, width] = numbers.subarray(5 * n, 5 * n + 5);
     const length = Math.hypot(endX - x, endY - y) || 1e-9;
@@ -122,8 +124,9 @@ export function layersCard({ layers, low, high, cell_mm: cellMm, plate }, addres
     const chosen = slider.value;
     const [layer, z] = layers[chosen - 1];
     fill(place, (slider.ariaValueText = `${chosen} of ${layers.length}, at ${z} mm`));
-    const loaded = await Promise.all(["before", "after"].map((side) => load(address(`${side}-${layer}`))));
-    if (chosen !== slider.value) return;
+    const loading = ["before", "after"].map((side) => load(address(`${side}-${layer}`)));
+    const loaded = await Promise.all(loading).catch(() => fill(place, `${chosen} could not be loaded`));
+    if (!loaded || chosen !== slider.value) return;
     sides = loaded;
     const [first, second] = compare(...sides, cellMm) ? ["Slants one way", "Slants the other"] : ["Wider", "Narrower"];
     fill(legend, h("li.wider", first), h("li.narrower", second), h("li", "Unchanged"));
@@ -153,7 +156,7 @@ export function layersCard({ layers, low, high, cell_mm: cellMm, plate }, addres
     h("div.layers",
       h("figure", h("figcaption", "As sliced"), canvases[0]),
       h("figure", h("figcaption", "Tagged"), canvases[1]),
-      h("label", "Layer ", place, slider),
+      h("label", h("span", "Layer ", place), slider),
       h("label", "Zoom", zoom)),
     legend);
 }

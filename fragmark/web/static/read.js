@@ -17,7 +17,7 @@ const tagged = extras.at(-1);
 
 const signedBy = (key) => key && capital(keyName(key)) + (key.public ? ": anyone can make such a tag" : "");
 const recorded = (entries) => entries?.length > 0 && [h("h3", "In the registry"), entries.map(entryRow)];
-const advice = (steps) => steps.length > 0 && [h("h3", "What to do next"), list(steps)];
+const advice = (steps) => steps.length > 0 && [h("h3", "What to do next"), list(steps.map(stop))];
 const noted = (notes) => notes.length > 0 && box("none", h("strong", "Assumed, skipped or cut short"), list(notes.map(stop)));
 const differing = (ids) => ids.length > 1
   && box("warn", h("strong", count(ids.length, "different ID")), "The pieces were not all tagged as one object.");
@@ -55,7 +55,7 @@ function revealControls(message) {
 
 function reportCard({ report, facts: json, bound }, address) {
   const frame = h("iframe", { title: "The report", src: address(report), loading: "lazy" });
-  const fit = () => (frame.style.height = `${frame.contentDocument.documentElement?.offsetHeight + 2}px`);
+  const fit = () => (frame.style.height = `${(frame.contentDocument?.documentElement?.offsetHeight ?? 0) + 2}px`);
   frame.addEventListener("load", fit);
   new ResizeObserver(() => requestAnimationFrame(fit)).observe(frame);
   return h("div.card",
@@ -84,20 +84,22 @@ function comparison(found, address) {
   const { match, pieces } = found;
   const several = (piece) => pieces.some((other) => other !== piece && other.scan === piece.scan);
   const name = (piece) => h("bdi", several(piece) ? `${piece.scan}, piece ${piece.number}` : piece.scan);
-  const foundBy = { comparison: "Comparison, not by reading it blind", reading: "Reading it blind" };
-  const places = pieces.length === 1 && pieces[0].origin?.places.length;
+  const foundBy = { comparison: "comparison, not by blind reading", reading: "blind reading" };
+  const pieceLine = (piece) => [name(piece), `: ${piece.summary}`, piece.match && `, by ${foundBy[piece.match.basis]}`];
+  const isOne = pieces.length === 1;
+  const places = isOne && pieces[0].origin?.places.length;
   return [
     differing(found.ids),
     h(`div.card.verdict.${TONES[found.verdict] ?? "none"}`,
-      h("h2", match && pieces.length === 1 ? "It matches a known ID" : capital(found.summary)),
-      found.ids.map((id) => h("p.id.code", id)),
+      match && isOne ? [h("h2", "It matches a known ID"), h("p.id.code", match.id)] : h("h2", capital(found.summary)),
       facts([
-        ["In", pieces.length === 1 && name(pieces[0])],
-        ["Compared with", count(found.candidates, "candidate") + ", counting each ID once for each key"],
-        ...(found.ids.length === 1 ? [["Found by", foundBy[match.basis]], ["Key", signedBy(match.key)]] : []),
+        ["In", isOne && name(pieces[0])],
+        ["Compared with", `${count(found.candidates, "candidate")}, counting each ID once for each key`],
+        ["Found by", match && isOne && capital(foundBy[match.basis])],
+        ["Key", found.ids.length === 1 && signedBy(match.key)],
         ["Came from", places > 0 && `${places > 1 ? `One of ${places} places` : "One place"} in the part, drawn in the report`],
       ]),
-      pieces.length > 1 && [h("h3", "Each piece"), list(pieces.map((piece) => [name(piece), ": ", piece.summary]))],
+      pieces.length > 1 && [h("h3", "Each piece"), list(pieces.map(pieceLine))],
       recorded(match?.registry),
       advice(found.next_steps)),
     noted(found.notes),
@@ -116,6 +118,7 @@ scans.onchange = () => {
   const loose = scans.files.filter(({ path }) => !path.includes("/"));
   const isOneScan = loose.length >= MANY_SLICES || loose.some(({ path }) => PART_OF_A_VOLUME.test(path));
   $("read-grouping").hidden = scans.files.length < 2;
+  if (form.elements.grouping.value === "layers" && scans.files.length > 1) return; // only the user chooses that
   form.elements.grouping.value = loose.length > 1 && isOneScan ? "one" : "separate";
 };
 

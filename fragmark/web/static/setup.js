@@ -29,7 +29,7 @@ async function answerIn(place, failed, question, form, show) {
 
 function makeKey(form) {
   answerIn($("key-result"), "No key was made", "make-key", form, async ({ key }) => {
-    await overview.refresh();
+    await Promise.all([overview.refresh(), doctor.outdate()]);
     const { key: chosen, folder } = $("backup-form").elements;
     chosen.value = key.fingerprint;
     folder.focus();
@@ -80,7 +80,8 @@ function showProgram() {
   });
 }
 
-function installed({ title, changes, failed, advice }) {
+async function installed({ title, changes, failed, advice }) {
+  await doctor.outdate();
   if (!changes.length) return box("none", `Found nothing of Fragmark's in ${title}.`);
   return [
     h("ul.plain.checks", changes.map(({ status, path, note }) => statusRow(status, h("bdi", path), h("small", note)))),
@@ -89,7 +90,7 @@ function installed({ title, changes, failed, advice }) {
 }
 
 for (const name of ["program", "flatpak"]) installForm.elements[name].addEventListener("change", showProgram);
-onSubmit(installForm, (form, { value }) => answerIn($("install-result"), "Nothing was changed", value, form, installed));
+onSubmit(installForm, (form, { value }) => answerIn($("install-result"), "That did not work", value, form, installed));
 
 overview.listeners.push((known) => {
   programs = known.programs.toSorted((one, other) => other.found - one.found);

@@ -95,6 +95,10 @@ def compare_with_known(work: Work) -> Parts:
         together=form.flag("one_object"),
         **_scan_options(work),
     )
+    if _registry(work) and not form.flag("whole_registry"):
+        found.notes.append(
+            "The owner's registry was not used, since its IDs were not among those to compare."
+        )
     work.progress("writing the report", 0.0)
     found.write_report(work.output(REPORT), case)
     facts = found.to_dict(case, Path(REPORT))
