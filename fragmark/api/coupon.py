@@ -66,7 +66,8 @@ def write_own(design: Design, output: Path, profile: str | None, given: dict[str
         )
     if output.suffix.lower() in (".bgcode", ".3mf", ".ufp", ".gz"):
         raise UsageError("this coupon is plain G-code: name it .gcode")
-    machine = Machine(**{"level": chosen.name in LEVELLED} | given)
+    given = {"level": chosen.name in LEVELLED} | given
+    machine = Machine(**given)
     with atomic_write(output, Kind.GCODE) as file:
         totals = write_bands(design, io.BytesIO(block_gcode(design, machine)), file, chosen)
     x, y = machine.centre_mm

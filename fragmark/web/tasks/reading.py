@@ -77,8 +77,8 @@ def _case(form: Form) -> Case:
 
 
 def read(work: Work) -> Parts:
-    options = _scan_options(work) | {"registry": _registry(work), "case": _case(work.form)}
-    findings = read_all(work.files(), keep_unread=True, **options)
+    case, options = _case(work.form), _scan_options(work)
+    findings = read_all(work.files(), case=case, keep_unread=True, registry=_registry(work), **options)
     work.progress("writing the report", 0.0)
     findings.write_report(work.output(REPORT))
     facts = findings.to_dict(Path(REPORT))
