@@ -45,6 +45,8 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("docs/images/page.png"))
     parser.add_argument("--all", type=Path, metavar="FOLDER")
     args = parser.parse_args()
+    if args.all:
+        args.all.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, running_app(Path(folder)) as app, chromium() as browser:
         for view in SAMPLE_PANELS if args.all else ["tag"]:
             page = browser.new_page(viewport=SIZES["wide"])
