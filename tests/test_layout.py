@@ -27,7 +27,7 @@ ROOMS = {
     "siblings": (),
     "store": ("version",),
     "planning": (),
-    "coupon": ("store", "planning"),
+    "coupon": ("version", "store", "planning"),
     "api": ("version", "store", "planning", "coupon"),
     "web": ("version", "api"),
     "commands": ("version", "web", "api", "store", "planning", "coupon"),
