@@ -95,7 +95,7 @@ TABLES = {
 }
 
 
-def _gcode(row: Row, part: tuple[str, str], folder: Path) -> tuple[Path, str | None]:
+def part_gcode(row: Row, part: tuple[str, str], folder: Path) -> tuple[Path, str | None]:
     """A part's G-code file and its ID; untagged, with None, if the row has no code."""
     model: str | Path = part[0]
     if model == "plate":
@@ -158,7 +158,7 @@ def _read(label: str, scans: Iterable[tuple[Path, str | None]], **options: Any) 
 
 def _pieces(row: Row, seeds: range) -> Iterator[tuple[Path, str | None]]:
     with tempfile.TemporaryDirectory() as folder:
-        files = cycle(_gcode(row, part, Path(folder)) for part in row.parts)
+        files = cycle(part_gcode(row, part, Path(folder)) for part in row.parts)
         for seed, (gcode, tag_id) in zip(seeds, files, strict=False):
             with tempfile.TemporaryDirectory() as scans:
                 yield _scan(row, gcode, seed, Path(scans)), tag_id

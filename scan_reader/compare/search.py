@@ -8,18 +8,21 @@ from itertools import islice
 import numpy as np
 
 from codec.errors import InputError
+from codec.mosaic import Mosaic
 from codec.progress import Progress, labelled
 from scan_reader.compare.faces import layer_sources, object_source
 from scan_reader.compare.known import KnownIds
 from scan_reader.compare.looks import CLEAR_NATS, Exhibit, Source, clarity
+from scan_reader.compare.volume import width_source
 from scan_reader.formats.scale import is_too_small
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.image.objects import cut_objects
+from scan_reader.image.shards import same_face
 from scan_reader.pieces.masks import bounding_box
 from scan_reader.pieces.scene import Piece, overview, segmentations
 from scan_reader.pieces.view import Floats, Page, View, page_of, picture_view, volume_view
 from scan_reader.pieces.windows import Window, cut_out, windows, working_voxel_mm
-from scan_reader.reading import CellGrid
+from scan_reader.reading import CellGrid, Reading, Verdict
 from scan_reader.search import MAX_PIECES, MAX_SEGMENTATIONS
 
 
@@ -50,6 +53,7 @@ def _piece(volume: Volume, piece: Piece, known: KnownIds, progress: Progress) ->
         voxels = cut_out(volume, piece, window, lambda done: progress("loading", done))
         if np.ptp(voxels.values):
             show = partial(_show_window, volume, piece, window)
+            sources.append(width_source(voxels.values, voxels.voxel_mm, known, show, progress))
             if _clarity(sources, known) <= CLEAR_NATS:
                 sources += layer_sources(voxels.values, voxels.voxel_mm, known, show)
         if _clarity(sources, known) > CLEAR_NATS:
@@ -78,6 +82,14 @@ def _show_picture(pictures: Pictures, index: int, page: Page, outline: Floats, g
     return picture_view(pictures.load(index), grid, page, outline)
 
 
+def _face(looks: Source, known: KnownIds) -> Reading | None:
+    """Where the best look lies, if it beats chance. The rest of a picture may show an object's face again."""
+    best = max(looks, key=lambda look: clarity([look], known), default=None)
+    if best is None or clarity([best], known) <= 0:
+        return None
+    return Reading(Verdict.UNREADABLE, best.carrier, Mosaic.name, grid=best.grid(known.pilot))
+
+
 def _in_picture(
     pictures: Pictures, index: int, known: KnownIds, progress: Progress, notes: list[str]
 ) -> Iterator[Exhibit]:
@@ -88,11 +100,14 @@ def _in_picture(
     if is_too_small(grey.shape):
         return
     things, page = cut_objects(grey), page_of(grey)
+    faces: list[Reading] = []
     for done, thing in enumerate(things):
         show = partial(_show_picture, pictures, index, page, thing.outline)
         report = partial(labelled(progress, "object", done, len(things)), "comparing")
         looks = object_source(thing, pictures.pixel_mm, known, show, report, notes)
-        if not thing.rest or clarity(looks, known) > 0:
+        face = _face(looks, known)
+        if not thing.rest or (face and not any(same_face(other, face) for other in faces)):
+            faces += [face] if face else []
             source = [replace(look, picture=index) for look in looks]
             yield Exhibit([source], outline_box(thing.outline), show, picture=index)
 

@@ -22,8 +22,10 @@ _MOST_COUNTED = 3
 _WORTH_COUNTING_SIGMA = 2.5
 _SLOPE_LIMITS = (0.05, 4.0)
 """For a cell of typical strength, in nats. No look is taken for worthless or for certain."""
+_DOUBT = 0.002
+"""The chance that a cell which looks clear is wrong all the same."""
 _KNOWN_PER_PILOT = 2.4
-"""An ID of 64 bits has 611 known cells, of which 255 are the pilot's."""
+"""An ID of 64 bits has 610 known cells, of which 255 are the pilot's."""
 _NEAR_SHARE = 0.7
 """An unrelated ID reaches 0.42 of the right one's σ, by the pilot alone."""
 
@@ -70,7 +72,7 @@ class Weighing:
         for source in self._sources:
             trust = softmax([0.0, *(_fit(look, chips) for look in source)])[1:]
             leaning = trust @ np.tanh([_calibrated(look.soft, chips) / 2 for look in source])
-            total += 2 * np.arctanh(np.clip(leaning, -0.9999, 0.9999))
+            total += 2 * np.arctanh(leaning * (1 - 2 * _DOUBT))
         return total
 
 

@@ -53,6 +53,8 @@ LIMITS = (
     "“Not enough to say” neither includes nor excludes a candidate.",
     "“Another tag” is as sure as a blind reading where it names the ID. Where it names none, it rests on a "
     "statistical judgement that no bound covers.",
+    "The candidates must have been chosen without regard to the scan. If the piece is compared again with "
+    "others, the bounds add up.",
     "The place in the part is an estimate from the piece's shape. The bound does not cover it.",
 )
 _SOURCES = {"given": "an ID that the examiner gave", "registry": "the registry"}
@@ -106,8 +108,9 @@ def candidate_rows(candidates: Facts) -> Rows:
         yield "IDs given", ", ".join(given)
     for file in candidates["gcode"]:
         yield "G-code", f"{file['path']}, with ID {', '.join(file['ids'])}; SHA-256 {file['sha256']}"
-    if entries := candidates["registry_entries"]:
-        yield "Registry entries", f"{entries - candidates['not_compared']:,} of {entries:,} compared"
+    if file := candidates["registry"]:
+        count = f"{file['entries'] - candidates['not_compared']:,} of {file['entries']:,} entries compared"
+        yield "Registry", f"{file['path']}, {count}; SHA-256 {file['sha256']}"
 
 
 def _file(printed: Facts) -> str:
@@ -122,7 +125,7 @@ def match_rows(match: Facts) -> Rows:
         yield "Found by", "blind reading, and then looked up among the candidates"
         yield "False match", f"{chance}, for this scan's blind reading"
     else:
-        yield "Found by", "comparison with the candidates, not by blind reading"
+        yield "Found by", "comparison with known IDs, which is not a blind reading"
         yield "False match", f"{chance}, over all candidates and pieces"
         yield (
             "Count",

@@ -17,7 +17,7 @@ _MOST_NUMBERED = 12
 def _shadow(index: Index, weights: NDArray | None, low: Index, size: Index) -> NDArray[np.floating]:
     """(rows, columns): the sum along the line of sight of voxels at (n, 2) places."""
     across, up = (index - low).T
-    return np.bincount(up * size[0] + across, weights, size.prod()).reshape(size[::-1])
+    return np.bincount(up * size[0] + across, weights, size.prod()).astype(float).reshape(size[::-1])
 
 
 def _draw(axes: Axes, origin: Origin, sides: list[int], low: Index, size: Index) -> None:
@@ -53,6 +53,6 @@ def origin_png(origin: Origin) -> bytes:
     height = np.clip(0.8 * WIDTH_INCHES * max(size[1:]) / sum(widths), 1.2, 4.0) + 0.7
     figure = Figure((WIDTH_INCHES, height), layout="constrained")
     for axes, (title, *sides) in zip(figure.subplots(1, 3, width_ratios=widths), _VIEWS, strict=True):
-        _draw(axes, origin, sides, low[sides], size[sides])  # type: ignore[arg-type]
+        _draw(axes, origin, sides, low[sides], size[sides])
         axes.set_title(title, fontsize=8)
     return png(figure)

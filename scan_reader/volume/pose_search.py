@@ -26,7 +26,7 @@ _TURN_STEP_MM = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class Trial:
     """The best grid at one turn, before the pilot's `symmetry` is applied to it."""
 
     sigma: float
@@ -64,7 +64,7 @@ def search_poses(evidence: Evidence, pilot: Pilot, count: int) -> list[Pose]:
         sigma, shift = pilot.score(levelled(grids))
         best = offset, symmetry = divmod(int(sigma.argmax()), SYMMETRIES)
         trials.append(
-            _Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
+            Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
         )
     trials.sort(key=lambda trial: -trial.sigma)
     return [trial.pose(pilot) for trial in trials[:count]]

@@ -14,7 +14,7 @@ from scan_reader.wall.columns import Upright, upright
 from scan_reader.wall.patches import Map, find_patches
 from scan_reader.wall.placing import Placing, bent, grown
 from scan_reader.wall.planes import find_planes
-from scan_reader.wall.ruler import find_ruler
+from scan_reader.wall.ruler import find_rulers
 from scan_reader.wall.slope import regular_walks
 from scan_reader.wall.straighten import Strips, Surface, straighten
 from scan_reader.wall.walk import upright_walks
@@ -28,6 +28,8 @@ _USUAL_BOXES = 8000
 _STARK_BORDERS, _REGULAR_SHARE = 30.0, 0.58
 """Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 0.9."""
 _MOST_QUICK, _MOST_SLOW = 4, 4
+_MOST_RULERS, _MOST_DOUBTFUL = 4, 8
+_SMALL_PLANES, _SMALL_BOXES = 80, 4000
 _RIBBED_TRUST = 0.5
 """Among stubs the odds are too sure, and a walk that believed them would chase the noise."""
 _FOLLOWED_BITS = -16.0
@@ -84,9 +86,27 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
                     yield from _followed(cells, map(way.on_wall, walks), pilot)
 
 
+def doubtful_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
+    """For a wall too small to read, whose clearest beat may be a chance one: those from other beats."""
+    pilot = pilot.astype(np.float32).reshape(COLOURS)
+    for patch in islice(find_patches(thing), 1):
+        strips = straighten(patch, Surface.SMOOTH)
+        found = [
+            (cells, next(upright(cells.odds)))
+            for ruler in find_rulers(strips)[:_MOST_RULERS]
+            for planes in find_planes(strips, ruler)
+            if strips.grey.shape[1] < _SMALL_PLANES * planes.period_px
+            for cells in wall_cells(strips, planes)
+            if cells.odds.size < _SMALL_BOXES
+        ]
+        for cells, way in sorted(found, key=lambda each: -each[1].clarity)[:_MOST_DOUBTFUL]:
+            if way.clarity > _MIN_BORDERS:
+                yield from _followed(cells, _quick_walks(way, pilot), pilot)
+
+
 def _candidates(strips: Strips) -> list[tuple[WallCells, list[Upright]]]:
     """Each way to cut the wall into planes that shows borders between cells, the clearest first."""
-    ruler = find_ruler(strips)
+    ruler = next(iter(find_rulers(strips)), None)
     if ruler is None or ruler.clarity < _MIN_RULER:
         return []
     found = [

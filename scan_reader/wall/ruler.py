@@ -56,8 +56,8 @@ class Ruler:
     clarity: float
 
 
-def find_ruler(strips: Strips) -> Ruler | None:
-    """None if the wall is too small to hold one."""
+def find_rulers(strips: Strips) -> list[Ruler]:
+    """That of each band, the clearest first; none if the wall is too small to hold one."""
     rulers = []
     octaves: dict[int, tuple[Map, Map]] = {}
     for beat_px in _BEATS_PX[strips.grey.shape[1] > _BEATS_PX * _FEWEST_BEATS]:
@@ -70,7 +70,7 @@ def find_ruler(strips: Strips) -> Ruler | None:
         detail, weight = octaves[shrink]
         squared = _squared(detail, weight, beat_px / shrink)
         rulers.append(_ruler(squared, detail.shape[1] * shrink, beat_px, strips.grey.shape))
-    return max(rulers, key=lambda ruler: ruler.clarity, default=None)
+    return sorted(rulers, key=lambda ruler: -ruler.clarity)
 
 
 def _squared(detail: Map, weight: Map, beat_px: float) -> Waves:

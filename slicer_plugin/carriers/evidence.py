@@ -149,9 +149,11 @@ class _Search:
             if messages and len(group) > (_TOO_MANY_FOR_MOSAIC if is_mosaic else _TOO_MANY_TO_FIT):
                 tile = id_code.code.encode(messages[0])
                 if group.agreement(tile).sum() > _UNDER_ANOTHER_KEY * np.abs(group.soft).sum():
-                    self.open &= ~columns
-                    if is_mosaic:
+                    if is_mosaic:  # a small object among these may have another ID
                         self.keyless.append(unseal(messages[0], id_code.id_bits))
+                        self._claim(tile)
+                    else:
+                        self.open &= ~columns
                     return True
         return False
 

@@ -4,6 +4,10 @@ import re
 import pytest
 
 import fragmark
+from codec.check import check_value
+from codec.progress import silent
+from fragmark.api.compare.candidates import Candidates
+from fragmark.store.keys import PUBLIC
 
 ID = "00c0ffee12345678"
 
@@ -54,6 +58,21 @@ def test_each_object_gives_its_id_with_or_without_its_label(g, tagged, gap_mm):
     assert {each.id: each.objects for each in fragmark.verify(output).ids} == expected
     output.write_bytes(g.bare(output.read_bytes()))
     assert {each.id for each in fragmark.verify(output).ids} == set(expected)
+
+
+@pytest.mark.parametrize("tag_id", [ID, ID * 2])
+def test_each_objects_tag_is_a_candidate_without_its_key_or_label(g, tagged, tag_id):
+    key, label = bytes(range(32)), ("M486 S{n}", "M486 S-1")
+    text = g.box(centres=[(30, 50), (60.6, 50)], label=label)
+    _, output, result = tagged(text, per_object=True, key_file=key, tag_id=tag_id)
+    output.write_bytes(re.sub(rb"M486 \S+", b"", g.bare(output.read_bytes())))
+    candidates = Candidates([PUBLIC])
+    candidates.add_gcode(output, "mosaic", silent)
+    ids = [bytes.fromhex(each.id) for each in result.ids]
+    assert len(ids) == 2
+    assert {each: list(checks) for each, checks in candidates.by_id.items()} == {
+        each: [check_value(each, key)] for each in ids
+    }
 
 
 def test_one_small_object_stops_a_per_object_tag(g, tagged):

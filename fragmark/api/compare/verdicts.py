@@ -8,7 +8,7 @@ import numpy as np
 
 from codec.check import check_value
 from codec.progress import Progress
-from fragmark.api.compare.candidates import REGISTRY, Candidate, Candidates
+from fragmark.api.compare.candidates import Candidate, Candidates
 from fragmark.api.compare.origins import find_origin, origin_facts
 from fragmark.api.compare.results import Match, PieceComparison
 from fragmark.api.read import Finding
@@ -86,9 +86,8 @@ class Judge:
 
     def _match(self, tag_id: bytes, candidate: Candidate, bound: float, score: Score | None) -> Match:
         entries = registered(tag_id.hex(), self._records)[0]
-        fingerprint = candidate.key.fingerprint if candidate.key else None
-        if REGISTRY in candidate.sources:
-            entries = [each for each in entries if each["key_fingerprint"] in (fingerprint, "")]
+        if candidate.key:  # the same ID under another key is another tag
+            entries = [each for each in entries if each["key_fingerprint"] in (candidate.key.fingerprint, "")]
         return Match(
             id=tag_id.hex(),
             basis="comparison" if score else "reading",
@@ -114,7 +113,9 @@ class Judge:
             return None
         check = check_value(read.tag_id, self._candidates.keys[read.key_index].secret)
         candidate = self._candidates.by_id.get(read.tag_id, {}).get(check)
-        return candidate and self._match(read.tag_id, candidate, seen.finding.false_match_bound, None)
+        if candidate is None:
+            return None
+        return self._match(read.tag_id, candidate, seen.finding.false_match_bound, None)
 
     def _without_match(self, seen: Seen, score: Score | None) -> Outcome:
         """A tag whose key is missing is another's only if no candidate could be it under that key."""

@@ -126,3 +126,9 @@ def test_the_walk_follows_any_direction_and_curve(heading, turn):
 def test_the_walk_follows_a_slope():
     odds = wall_odds(3.4, lean=0.11)
     assert data_bits(bent(next(regular_walks(odds, PILOT, sloping=True)), odds, PILOT), odds) > 180
+
+
+def test_a_wall_too_small_to_read_matches_its_id(photo):
+    found = fragmark.compare(photo(1, area_cm2=2.5), ids=ID)
+    assert (found.id, found.match.basis, found.pieces[0].carrier) == (ID, "comparison", "width")
+    assert found.scans[0].id is None
