@@ -11,6 +11,7 @@ from codec.catalog import id_code
 from codec.errors import InputError, UsageError
 from profiles import DEFAULT_PROFILE, Printer, Profile, Width, load_profile, printer_for
 from profiles.schema import MAX_ROOM
+from slicer_plugin.carriers.width.room import Room
 from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.carriers.width.width_pass import WidthPass
 from slicer_plugin.gcode.claims import claims_kept
@@ -156,14 +157,14 @@ def tag_stream(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStat
 
 def _tag_in_passes(source: BinaryIO, sink: BinaryIO, request: TagRequest) -> TagStats:
     profile = request.profile or load_profile()
-    start, widening = sink.tell(), 1.0
+    start, widening, room = sink.tell(), 1.0, None
     for number in range(_MOST_PASSES):
         sink.seek(start)
         sink.truncate()
-        stats, written = _tag_once(source, sink, request, profile, widening)
+        stats, written = _tag_once(source, sink, request, profile, widening, room)
         if not written or not (correction := _correction(written, stats, number == 0)):
             break
-        profile, widening = replace(profile, width=correction[0]), correction[1]
+        profile, widening, room = replace(profile, width=correction[0]), correction[1], written.room
     return stats
 
 
@@ -177,13 +178,20 @@ def _correction(written: WidthPass, stats: TagStats, tone_is_whole: bool) -> tup
     if width.room and stats.filament_change > 0:
         added = written.widening_mm3 / written.plastic_mm3
         return width, widening * max(1 - (stats.filament_change + _SPARE) / added, _LEAST_WIDENING)
+    if written.room and written.room.overspent:
+        return width, widening
     if width.room and width.solid_flow == 1 and (excess := -stats.filament_change - MAX_ROOM) > 0:
         return replace(width, room=width.room * (1 - (excess + _SPARE) / stats.left_out)), widening
     return None
 
 
 def _tag_once(
-    source: BinaryIO, sink: BinaryIO, request: TagRequest, profile: Profile, widening: float
+    source: BinaryIO,
+    sink: BinaryIO,
+    request: TagRequest,
+    profile: Profile,
+    widening: float,
+    room: Room | None,
 ) -> tuple[TagStats, WidthPass | None]:
     dialect = sniff(source)
     printer = printer_of(profile, dialect)
@@ -196,7 +204,7 @@ def _tag_once(
         settings["left_out"] = f"{0:.4f}"
     output = Output(sink, dialect, settings)
 
-    width = WidthPass(request, profile.width, printer, widening) if by_width else None
+    width = WidthPass(request, profile.width, printer, widening, room) if by_width else None
     before, after, part_mm3, result = Totals(printer), Totals(printer), 0.0, _Result()
     first_stage = _stage(request, "hatching" if by_hatch else "tagging")
     blocks = _counted(upright(read_blocks(source, dialect, first_stage)), before, _time_weights(not by_hatch))

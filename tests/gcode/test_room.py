@@ -146,3 +146,10 @@ def test_infill_gets_the_stronger_chip_only_where_it_really_is_sparse(g, overfil
     new = g.moves(g.round_trip(original))
     middle = new.printing & (np.abs(new.end[:2].T - (70, 120)).max(axis=1) < 15) & (np.abs(new.layer - 5) < 3)
     assert (40 / new.feed_mm_s[middle]).max() == pytest.approx(1 + swing, abs=0.005)
+
+
+def test_a_part_may_spend_low_down_what_it_saves_higher_up(g):
+    original = plate(slab(50, 20, 12, overfill=1.1) + slab(50, 20, 30, overfill=0.85))
+    old, new = g.moves(original), g.moves(g.round_trip(original))
+    middle = new.printing & (new.layer == 5) & (np.abs(new.end[:2].T - (60, 110)).max(axis=1) < 8)
+    assert slowed(new)[middle].mean() / slowed(old)[old.printing][0] == pytest.approx(0.96 / 1.1, abs=0.012)

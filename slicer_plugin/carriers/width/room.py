@@ -32,17 +32,27 @@ _SIDE = 512
 
 
 class Room:
-    """Says how much to leave out of each stretch. No part loses more than `share` of its plastic."""
+    """Says how much to leave out of each stretch, so that no part loses more than `share` of its plastic.
 
-    def __init__(self, share: float) -> None:
+    What a part can afford is known only at its end, so a first pass grants every wish. If that has
+    `overspent`, give it as `earlier` to another pass.
+    """
+
+    def __init__(self, share: float, earlier: "Room | None" = None) -> None:
         self._share, self._fill = share, Fill()
-        self._credit_mm3 = np.zeros(_SIDE * _SIDE)
+        self._plastic_mm3, self._wanted_mm3 = np.zeros((2, _SIDE * _SIDE))
+        self._crossed = np.zeros(_SIDE * _SIDE, dtype=bool)
+        self._granted = earlier._affordable(share) if earlier else None
         self._newest_layer, self._too_late = np.inf, False
 
     @property
     def incomplete(self) -> bool:
         """Whether some layers were too large to judge, and so were left as they are."""
         return self._too_late or self._fill.overflowed
+
+    @property
+    def overspent(self) -> bool:
+        return self._granted is None and bool(self._affordable(self._share).min() < 1)
 
     def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """The same blocks. Put this ahead of `survey`, which holds each back for a few layers."""
@@ -62,8 +72,12 @@ class Room:
         inner = move.compress(~is_any(moves.feature, Feature.OUTER_WALL).take(move))
         self._too_late |= bool(inner.size and moves.layer[inner[-1]] + 2 >= self._newest_layer)
         cut, boxed = self._wanted(moves, move, begin, finish)
-        mm3 = moves.volume_mm3.take(move) * (finish - begin)
-        return cut * self._granted(moves, _key(columns), cut * mm3), boxed
+        rows, key = np.flatnonzero(moves.printing & is_any(moves.feature, *PART)), _key(columns)
+        ends = np.floor(moves.end[:2].take(rows, axis=1) / CELL_PITCH_MM).astype(np.intp)
+        np.add.at(self._plastic_mm3, _key(ends), moves.volume_mm3.take(rows))
+        self._crossed[key] = True
+        np.add.at(self._wanted_mm3, key, cut * moves.volume_mm3.take(move) * (finish - begin))
+        return cut if self._granted is None else cut * self._granted.take(key), boxed
 
     def _wanted(self, moves: Moves, move: Index, begin: Floats, finish: Floats) -> tuple[Floats, Mask]:
         """Outer walls lose none. Nor do a face and its sealing layer, which lack two layers on one side."""
@@ -75,22 +89,16 @@ class Room:
         cut = np.minimum(1 - FULL / np.maximum(fill, FULL), _MOST_CUT).mean(axis=0, dtype=float)
         return np.rint(cut / _CUT_STEP) * _CUT_STEP * inside, fill.min(axis=0) > _BOXED
 
-    def _granted(self, moves: Moves, key: Index, wanted_mm3: Floats) -> Floats:
-        """The share of each wish that its part can afford. What a part does not spend, it keeps for later."""
-        rows = np.flatnonzero(moves.printing & is_any(moves.feature, *PART))
-        earners = _key(np.floor(moves.end[:2].take(rows, axis=1) / CELL_PITCH_MM).astype(np.intp))
-        np.add.at(self._credit_mm3, earners, self._share * moves.volume_mm3.take(rows))
-        if not wanted_mm3.any():
-            return np.ones(key.size)
-        used = np.zeros(_SIDE * _SIDE, dtype=bool)
-        used[earners] = used[key] = True
-        columns = np.flatnonzero(used)
-        part = np.empty(_SIDE * _SIDE, dtype=np.intp)
-        part[columns] = islands(np.array(np.divmod(columns, _SIDE)))
-        credit = np.bincount(part[columns], self._credit_mm3[columns]) + 1e-12
-        wanted = np.bincount(part.take(key), wanted_mm3, credit.size) + 1e-12
-        self._credit_mm3[columns] *= np.maximum(1 - wanted / credit, 0)[part[columns]]
-        return np.minimum(credit / wanted, 1)[part.take(key)]
+    def _affordable(self, share: float) -> Floats:
+        """For each column, the share of its wishes that its part can afford."""
+        affordable, columns = np.ones(_SIDE * _SIDE), np.flatnonzero(self._crossed | (self._plastic_mm3 > 0))
+        if self._wanted_mm3.any():
+            part = islands(np.array(np.divmod(columns, _SIDE)))
+            plastic, wanted = (
+                np.bincount(part, mm3[columns]) for mm3 in (self._plastic_mm3, self._wanted_mm3)
+            )
+            affordable[columns] = np.minimum((share * plastic + 1e-12) / (wanted + 1e-12), 1)[part]
+        return affordable
 
 
 def _key(columns: Index) -> Index:

@@ -20,7 +20,7 @@ from slicer_plugin.gcode.survey import survey
 from slicer_plugin.gcode.writer import MoveWriter
 from slicer_plugin.request import TagRequest
 
-_ROOM_USED = 0.94  # the rest is for the tag itself, which does not quite cancel
+_ROOM_USED = 0.97  # the rest is for the tag itself, which does not quite cancel
 _SPIRAL_IN_A_VASE = 0.25  # of the outer wall; much of a spiral rounds to level moves
 _MOSTLY_OUTER = 3.0  # times the plastic that carries
 _MOSTLY_SOLID = 0.6  # of the plastic that carries
@@ -29,13 +29,15 @@ _MOSTLY_SOLID = 0.6  # of the plastic that carries
 class WidthPass:
     """Writes the width carrier block by block, and keeps what the summary and the refusals need."""
 
-    def __init__(self, request: TagRequest, width: Width, printer: Printer, widening: float) -> None:
+    def __init__(
+        self, request: TagRequest, width: Width, printer: Printer, widening: float, earlier: Room | None
+    ) -> None:
         self.request = request
         self.labels: list[str] = []
         tile_of = cache(
             lambda label: request.tile_for(self.labels[label] if label >= 0 else None, Carrier.WIDTH)
         )
-        self.room = Room(width.room * _ROOM_USED) if width.room else None
+        self.room = Room(width.room * _ROOM_USED, earlier) if width.room else None
         self.modulator = Modulator(
             width, printer, request.walls, request.per_object, tile_of, self.room, widening
         )
