@@ -13,8 +13,6 @@ from scan_reader.volume.upright import Field, sample
 _WINDOW = np.arange(0.1, 1, 0.2)
 """Where a cell is sampled along each side: one site apart."""
 
-_LEVEL = 0.7
-
 
 @dataclass(frozen=True, eq=False)
 class Pose:
@@ -28,18 +26,11 @@ class Pose:
     cells: NDArray[np.intp]
     shape: tuple[int, ...]
     shift: int
-    sigma: float
 
 
 def cell_values(evidence: Evidence, to_evidence: NDArray, cells: NDArray[np.intp]) -> NDArray[np.floating]:
     """(n,) the evidence for a one in each of the (n, 3) cells."""
     return sample_cells(evidence.values, to_evidence, cells, _WINDOW)
-
-
-def levelled(values: NDArray) -> NDArray:
-    """With the strongest cells held back. Else a few of them make up all of a match's standard deviation."""
-    typical = np.square(values).sum() / (np.abs(values).sum() or 1.0)
-    return np.tanh(values / (_LEVEL * typical or 1.0))
 
 
 def soft_cells(evidence: Evidence, pose: Pose) -> Soft:

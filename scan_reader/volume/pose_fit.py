@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_MM, CELL_PITCH_MM
-from scan_reader.matching import agreement
 from scan_reader.volume.evidence import Evidence
-from scan_reader.volume.pose import Pose, cell_values, levelled
+from scan_reader.volume.pose import Pose, cell_values
 from scan_reader.volume.upright import move, turn
 
 _STEPS_MM = (0.3, 0.2, 0.1)
@@ -50,9 +49,7 @@ def fit_pose(evidence: Evidence, pose: Pose, chips: NDArray[np.int8]) -> Pose:
         return float(fits * np.exp(2 * growth) - (growth / _SCALE_DOUBT) ** 2 / 2)
 
     best = changed(_climb(log_likelihood, np.diag([1, 1, 1 / radius_mm, 0.5 / radius_mm])))
-    return replace(
-        pose, to_evidence=best, sigma=agreement(levelled(cell_values(evidence, best, pose.cells)), chips)
-    )
+    return replace(pose, to_evidence=best)
 
 
 def _calibration(values: NDArray, chips: NDArray[np.int8]) -> float:

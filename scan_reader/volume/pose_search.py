@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from codec.cells import CELL_HEIGHT_MM, CELL_MM, CELL_PITCH_MM
 from scan_reader.matching import SYMMETRIES, Pilot
 from scan_reader.volume.evidence import Evidence
-from scan_reader.volume.pose import Pose, levelled
+from scan_reader.volume.pose import Pose
 from scan_reader.volume.sites import SITE_MM
 from scan_reader.volume.upright import move, turn
 
 _BINS = 3
 """Offsets tried along each side of a cell."""
 
+_LEVEL = 0.7
 _TURN_STEP_MM = 0.6
 """How far a typical cell moves between one turn and the next."""
 
@@ -37,7 +38,7 @@ class Trial:
 
     def pose(self, pilot: Pilot) -> Pose:
         soft, back = pilot.turn(self.grid, self.symmetry)
-        return Pose(self.to_evidence @ back, np.argwhere(soft), soft.shape, self.shift, self.sigma)
+        return Pose(self.to_evidence @ back, np.argwhere(soft), soft.shape, self.shift)
 
 
 def turned_grids(evidence: Evidence) -> Iterator[tuple[NDArray[np.float32], list[NDArray]]]:
@@ -61,13 +62,19 @@ def search_poses(evidence: Evidence, pilot: Pilot, count: int) -> list[Pose]:
     """The poses at which the pilot matches best, one for each turn at most."""
     trials = []
     for grids, to_evidence in turned_grids(evidence):
-        sigma, shift = pilot.score(levelled(grids))
+        sigma, shift = pilot.score(_levelled(grids))
         best = offset, symmetry = divmod(int(sigma.argmax()), SYMMETRIES)
         trials.append(
             Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
         )
     trials.sort(key=lambda trial: -trial.sigma)
     return [trial.pose(pilot) for trial in trials[:count]]
+
+
+def _levelled(values: NDArray) -> NDArray:
+    """With the strongest cells held back. Else a few of them make up all of a match's standard deviation."""
+    typical = np.square(values).sum() / (np.abs(values).sum() or 1.0)
+    return np.tanh(values / (_LEVEL * typical or 1.0))
 
 
 def _turns(places: NDArray, weights: NDArray) -> Iterator[NDArray]:

@@ -2,31 +2,36 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import entr, expit
 
 from codec.carriers import Carrier
+from codec.cells import CELL_MM
 from codec.check import Checker, IdCode
 from codec.progress import Progress, silent
-from scan_reader.matching import Pilot, better, pilots
+from scan_reader.matching import Pilot, better, evidence_bits, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.learned import Specimen
-from scan_reader.volume.pose import Pose, soft_cells
+from scan_reader.volume.pose import Pose, cell_values, soft_cells
 from scan_reader.volume.pose_fit import fit_pose
 from scan_reader.volume.pose_search import search_poses
 from scan_reader.volume.sightings import sightings
 from scan_reader.volume.upright import Field, move, transform
 
-_WORTH_FITTING_SIGMA = 4.9
-_PROMISING_SIGMA = 5.3
-"""The best of all poses on wrong planes matches the pilot at 4.5 to 5, and a little better once fitted."""
+_WORTH_FITTING_BITS = 11.0
+_PROMISING_BITS = 17.0
+_LIKELY_BITS = 22.0
+"""Won on the pilot. The best of all poses on wrong planes wins about 12, and about 15 once fitted."""
 
-_AMPLE_SIGMA = 9.0
+_AMPLE_BITS = 70.0
 """With such a match, one view of the network is plenty."""
 
-_SPARE_LEADS = 4
+_NUDGES_MM = np.array([(0, 0, 0.06), (0.15, 0, 0), (0, 0.15, 0), (0, 0, 0.03)])
+_SPARE_LEADS = 3
 _SHORT_LIST, _LONG_LIST, _LAST_LIST = 40, 300, 4000
 
 
@@ -42,22 +47,39 @@ class Lead:
     def to_scan(self) -> NDArray[np.floating]:
         return self.evidence.to_scan @ self.pose.to_evidence
 
+    @cached_property
+    def _cells(self) -> tuple[NDArray, NDArray[np.int8]]:
+        """Each cell's value, and its chip of the pilot or 0."""
+        chips = self.pilot.known.chips(*self.pose.cells.T, shift=self.pose.shift)
+        return cell_values(self.evidence, self.pose.to_evidence, self.pose.cells), chips
+
+    @cached_property
+    def pilot_bits(self) -> float:
+        return evidence_bits(*self._cells)
+
+    @property
+    def bits(self) -> float:
+        """What all cells seem to hold, if their values are log-likelihood ratios as the network's are."""
+        values, chips = self._cells
+        doubt = (entr(expit(values)) + entr(expit(-values))) / np.log(2)
+        return self.pilot_bits + float((1 - doubt)[chips == 0].sum())
+
     def fitted(self, chips: NDArray[np.int8] | None = None) -> "Lead":
         """With the pose fitted to a grid of chips, by default the pilot."""
-        cells = tuple(self.pose.cells.T)
-        own = self.pilot.known.chips(*cells, shift=self.pose.shift) if chips is None else chips[cells]
+        own = self._cells[1] if chips is None else chips[tuple(self.pose.cells.T)]
         return replace(self, pose=fit_pose(self.evidence, self.pose, own))
 
-    def looked_at_again(self, specimen: Specimen) -> "Lead":
+    def looked_at_again(self, specimen: Specimen, nudge_mm: ArrayLike = (0, 0, 0)) -> "Lead":
         """With new evidence from all of the plastic, whose sites lie within one cell each."""
-        evidence = specimen.evidence_on(self.to_scan, 1 if self.pose.sigma > _AMPLE_SIGMA else 4)
-        to_evidence = np.linalg.solve(evidence.to_scan, self.to_scan)
+        to_scan = self.to_scan @ move(np.divide(nudge_mm, CELL_MM))
+        evidence = specimen.evidence_on(to_scan, 1 if self.pilot_bits > _AMPLE_BITS else 2)
+        to_evidence = np.linalg.solve(evidence.to_scan, to_scan)
         cells = np.floor(transform(np.linalg.inv(to_evidence), np.argwhere(evidence.values)[:, ::-1]))
         low = cells.min(axis=0).astype(np.intp)
         used = np.zeros((cells.max(axis=0) - low + 1).astype(int), dtype=bool)
         used[tuple((cells - low).astype(np.intp).T)] = True
         shift = int(self.pilot.known.index(*low, shift=self.pose.shift))
-        pose = Pose(to_evidence @ move(low), np.argwhere(used), used.shape, shift, self.pose.sigma)
+        pose = Pose(to_evidence @ move(low), np.argwhere(used), used.shape, shift)
         return Lead(evidence, self.pilot, pose)
 
     def read(self, checker: Checker, limit: int) -> Reading:
@@ -71,29 +93,41 @@ class Lead:
 
 
 def _best(found: list[Lead], count: int) -> list[Lead]:
-    return sorted(found, key=lambda lead: -lead.pose.sigma)[:count]
+    return sorted(found, key=lambda lead: -lead.pilot_bits)[:count]
+
+
+def _nudged(lead: Lead, specimen: Specimen) -> Iterator[Lead]:
+    """Ever clearer poses close by. Heaped plastic makes the planes seem higher than they are."""
+    for nudge_mm in _NUDGES_MM:
+        for way in (nudge_mm, -nudge_mm):
+            if (moved := lead.looked_at_again(specimen, way)).bits > lead.bits:
+                yield (lead := moved)
+                break
 
 
 def _attempts(
     density: Field, voxel_mm: float, known: Sequence[Pilot], progress: Progress
 ) -> Iterator[tuple[Lead, int]]:
     """Poses in the order in which to decode them, each with the length of its list of messages."""
-    promising: list[Lead] = []
     spare: list[Lead] = []
+    likely: list[tuple[Lead, Specimen]] = []
     for sighting in sightings(density, voxel_mm, progress):
+        evidence, specimen = sighting.evidence, sighting.specimen
         for pilot in known:
-            found = [
-                Lead(sighting.evidence, pilot, pose) for pose in search_poses(sighting.evidence, pilot, 2)
-            ]
-            if found and found[0].pose.sigma > _WORTH_FITTING_SIGMA:
+            found = _best([Lead(evidence, pilot, pose) for pose in search_poses(evidence, pilot, 6)], 2)
+            if found and found[0].pilot_bits > _WORTH_FITTING_BITS:
                 lead = found.pop(0).fitted()
-                if lead.pose.sigma > _PROMISING_SIGMA:
-                    promising.append(lead.looked_at_again(sighting.specimen) if sighting.specimen else lead)
-                    yield promising[-1], _LONG_LIST
-                yield lead, _SHORT_LIST
+                if lead.pilot_bits > _PROMISING_BITS and specimen:
+                    yield (again := lead.looked_at_again(specimen)), _LONG_LIST
+                    likely += [(again, specimen)] if again.pilot_bits > _LIKELY_BITS else []
+                yield lead, _LONG_LIST if lead.pilot_bits > _LIKELY_BITS else _SHORT_LIST
             spare = _best(spare + found, _SPARE_LEADS)
-    yield from ((lead, _LAST_LIST) for lead in _best(promising, 1))
     yield from ((lead.fitted(), _SHORT_LIST) for lead in spare)
+    if likely:
+        best, specimen = max(likely, key=lambda each: each[0].pilot_bits)
+        for nudged in _nudged(best, specimen):
+            yield (best := nudged), _LONG_LIST
+        yield best, _LAST_LIST
 
 
 def read_volume(
