@@ -28,7 +28,7 @@ class Waves:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """values : (planes, y, x), bottom up and 0 in air. Their sum over a cell is positive for a one.
+    """values : (planes, y, x), bottom up and 0 in air. A cell's sum is its log-likelihood ratio for a one.
 
     to_scan : (4, 4) from an index (x, y, plane), whose steps are SITE_MM, to a voxel (x, y, z)
     """

@@ -38,6 +38,9 @@ _HALVES = np.array([0.5, 1, 1, 1, 0, -1, -1, -1, -0.5]) / 7
 _STEP_MM = np.array([ACROSS_MM, ACROSS_MM, ALONG_MM])
 _SLICES = round(CELL_HEIGHT_MM / ALONG_MM)
 
+_USUAL_VALUE = 0.1
+"""Of a site, so that a cell's sum is about the size of a log-likelihood ratio."""
+
 _FAINT = 0.02
 """Places with less than this share of the usual gain are air."""
 
@@ -114,6 +117,9 @@ class PlainSignal:
         signal, gain = (gather(field, to_signal, shape) for field in (self._signal, self._tone_gain))
         values = (signal - gain * (signal.sum() / (gain.sum() or 1))) * np.sign(to_signal[2, 2])
         in_plastic = gain > _FAINT * np.vdot(gain, gain) / (gain.sum() or 1)
+        values *= _USUAL_VALUE / (
+            np.sqrt(np.square(values[in_plastic]).sum() / max(in_plastic.sum(), 1)) or 1
+        )
         return Evidence((values * in_plastic).astype(np.float32), self._to_scan @ to_signal)
 
 

@@ -30,6 +30,9 @@ _LIKELY_BITS = 22.0
 _AMPLE_BITS = 70.0
 """With such a match, one view of the network is plenty."""
 
+_SUREST = 4.5
+"""No cell's log-likelihood ratio counts for more. A bead right on a border may be the neighbour's."""
+
 _NUDGES_MM = np.array([(0, 0, 0.06), (0.15, 0, 0), (0, 0.15, 0), (0, 0, 0.03)])
 _SPARE_LEADS = 3
 _SHORT_LIST, _LONG_LIST, _LAST_LIST = 40, 300, 4000
@@ -59,7 +62,7 @@ class Lead:
 
     @property
     def bits(self) -> float:
-        """What all cells seem to hold, if their values are log-likelihood ratios as the network's are."""
+        """What all cells seem to hold."""
         values, chips = self._cells
         doubt = (entr(expit(values)) + entr(expit(-values))) / np.log(2)
         return self.pilot_bits + float((1 - doubt)[chips == 0].sum())
@@ -83,7 +86,7 @@ class Lead:
         return Lead(evidence, self.pilot, pose)
 
     def read(self, checker: Checker, limit: int) -> Reading:
-        soft = soft_cells(self.evidence, self.pose)
+        soft = _SUREST * np.tanh(soft_cells(self.evidence, self.pose) / _SUREST)
         reading = self.pilot.read(soft, self.pose.shift, self.to_scan, checker, limit)
         if not (reading.match and reading.grid):
             return reading
