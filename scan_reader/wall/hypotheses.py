@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice, product
+from itertools import chain, islice
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _USUAL_BOXES = 8000
 """Strips × planes, about 20 cm². On a larger wall a tag is clearer, and the slow walk dearer."""
 _STARK_BORDERS, _REGULAR_SHARE = 30.0, 0.58
 """Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 0.9."""
-_MOST_QUICK, _MOST_SLOW = 4, 4
+_MOST_QUICK, _MOST_SLOW = 4, 6
 _MOST_RULERS, _MOST_DOUBTFUL = 4, 8
 _SMALL_PLANES, _SMALL_BOXES = 80, 4000
 _RIBBED_TRUST = 0.5
@@ -75,15 +75,43 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
                 else:
                     way = replace(ways[0], odds=ways[0].odds * np.float32(_RIBBED_TRUST))
                     yield from _followed(cells, _quick_walks(way, pilot), pilot)
-            for turn, (cells, ways) in product(range(2), candidates[:2] if surface is Surface.SMOOTH else ()):
-                way = ways[turn]
-                size = max(way.odds.size / _USUAL_BOXES, 1)
-                if slow < _MOST_SLOW and (
-                    way.clarity > _CLEAR_BORDERS * size**0.5 or (not slow and size < 2)
-                ):
+            if candidates and surface is not Surface.STEPPED:
+                for each in islice(_slow_walks(*candidates[0], pilot, not slow), _MOST_SLOW - slow):
                     slow += 1
-                    walks = regular_walks(way.odds, pilot, sloping=True)
-                    yield from _followed(cells, map(way.on_wall, walks), pilot)
+                    yield from each
+
+
+def _slow_walks(
+    cells: WallCells, ways: list[Upright], pilot: Map, first: bool
+) -> Iterator[Iterator[Hypothesis]]:
+    """Along one slope, and then from each half of the wall outward, since a vase's slope changes."""
+    size = max(cells.odds.size / _USUAL_BOXES, 1)
+    clear = _CLEAR_BORDERS * size**0.5
+    height = np.linspace(-1, 1, cells.odds.shape[1])
+
+    def walks(way: Upright) -> Iterator[Placing]:
+        return map(way.on_wall, regular_walks(way.odds, pilot, sloping=True))
+
+    if ways[0].clarity > clear or (first and size < 2):
+        yield _followed(cells, walks(ways[0]), pilot)
+    for part in (height < 0.1, height > -0.1):
+        odds = cells.odds * part
+        if (way := next(upright(odds))).clarity > clear:
+            yield _grown_from(replace(cells, odds=odds), cells, walks(way), pilot)
+    if ways[1].clarity > clear:
+        yield _followed(cells, walks(ways[1]), pilot)
+
+
+def _grown_from(
+    part: WallCells, cells: WallCells, placings: Iterable[Placing], pilot: Map
+) -> Iterator[Hypothesis]:
+    best = max((_hypothesis(part, each, pilot) for each in placings), key=lambda each: each.score)
+    if best.score > _FOLLOWED_BITS:
+        placing = bent(best.placing, part.odds, pilot)
+        for _ in range(2):
+            placing = grown(placing, cells.odds, pilot)
+            cells = taught(cells, placing.colours, pilot * placing.sign)
+            yield _hypothesis(cells, placing, pilot, best.score)
 
 
 def doubtful_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:

@@ -17,7 +17,7 @@ from scan_reader.wall.columns import log_cosh
 from scan_reader.wall.hypotheses import Hypothesis, wall_hypotheses
 from scan_reader.wall.patches import Map
 
-_MOST_GUESSES = 24
+_MOST_GUESSES = 36
 _LISTED, _LIST = 2, 300
 """Where no first guess passes, so many hypotheses are decoded again, each to a list of this length."""
 _LISTED_BITS = -6.0
