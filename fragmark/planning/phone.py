@@ -7,7 +7,7 @@ from fragmark.planning.plastic import Kind, Plastic
 
 OUTSIDE_CM2 = {"all": 6, "faint": 12}
 INSIDE_CM2 = 12
-"""From which most simulated photos read; see docs/walls.md."""
+"""From which nine flat walls in ten read outside, and about half inside; see docs/walls.md."""
 _BESIDE = ((0, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0))
 
 
@@ -33,7 +33,7 @@ def phone_advice(plastic: Plastic, walls: str) -> str:
     unbroken = f"with --walls {enough[-1]}, also unbroken" if enough else ""
     if inside >= INSIDE_CM2:
         broken = (
-            f"A phone can read it once it is broken open, from {INSIDE_CM2} cm² of a flat wall's inner face"
+            f"A phone may read it once it is broken open, from {INSIDE_CM2} cm² of a flat wall's inner face"
         )
         return "; ".join(filter(None, (broken, unbroken))) + "."
     if enough:
