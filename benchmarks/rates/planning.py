@@ -23,13 +23,17 @@ def parts() -> Iterator[tuple[str, Path, str]]:
     """A name, the G-code, and the walls that carry."""
     yield "bracket, PrusaSlicer", sliced("bracket"), "inner"
     yield "housing, Cura", sliced("housing", "cura"), "inner"
-    yield "housing, PrusaSlicer, all walls", sliced("housing"), "all"
-    yield "gear, gyroid, PrusaSlicer", sliced("gear", pattern="gyroid"), "inner"
+    yield "gear, gyroid, all walls", sliced("gear", pattern="gyroid"), "all"
     yield "solid cube, Cura", sliced("cube", "cura", infill=100), "inner"
     if corpus := corpus_folder():
         yield "Benchy, OrcaSlicer", corpus / "gcode" / "orcaslicer-2.3.1-benchy-klipper.gcode", "inner"
+        yield (
+            "motor holder, PrusaSlicer",
+            sliced(corpus / "models" / "so101-motor-holder-bracket.stl"),
+            "inner",
+        )
     else:
-        print(f"The Benchy is left out: {NO_CORPUS}")
+        print(f"Other people's parts are left out: {NO_CORPUS}")
 
 
 def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
@@ -40,7 +44,7 @@ def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pieces", type=int, default=4)
+    parser.add_argument("--pieces", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=6000)
     args = parser.parse_args()
     print("| Part | Plan: nine in ten from | Read at that mass | Read at half of it |\n|---|---|---|---|")

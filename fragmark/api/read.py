@@ -27,7 +27,7 @@ from scan_reader.search import search
 
 @dataclass(frozen=True)
 class PieceFinding:
-    """What one piece showed. docs/reading.md describes each field under the same name in the JSON."""
+    """What one piece showed. docs/scans.md describes each field under the same name in the JSON."""
 
     id: str | None
     verdict: str

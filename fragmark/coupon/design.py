@@ -74,6 +74,9 @@ CT = Design(
 )
 """The flow only rises, so no band's surplus plastic fills the gaps of a leaner one."""
 
+SHIPPED = {CT.bands[1]: "dense", CT.bands[2]: "default", CT.bands[4]: "neutral"}
+"""The room that the default makes in a solid block is about 5 %, and so nearest to the third band's 6."""
+
 PHONE = Design(
     bytes.fromhex("c0c0c0c000000002"),
     sides_mm=(44.0, 8.0),

@@ -12,10 +12,9 @@ from codec.cells import CELL_MM, CELL_PITCH_MM
 from codec.check import Checker
 from codec.errors import DecodeError, InputError
 from codec.progress import Progress
-from fragmark.coupon.design import CT, Band, coupon_code
+from fragmark.coupon.design import CT, SHIPPED, Band, coupon_code
 from fragmark.planning.estimate import READABLE_BITS
 from fragmark.store.keys import PUBLIC
-from profiles import load_profile, profile_names
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces.resample import Voxels
@@ -61,13 +60,8 @@ class BandResult:
 
     @property
     def profile(self) -> str | None:
-        """The shipped profile with this band's settings, if there is one."""
-        for name in profile_names():
-            profile = load_profile(name)
-            width = profile.width
-            if profile.printer is None and (width.chip, width.tone, width.solid_flow) == self.band[:3]:
-                return name
-        return None
+        """The shipped profile that treats solid plastic as this band does, if there is one."""
+        return SHIPPED.get(self.band)
 
 
 def best_band(results: list[BandResult]) -> BandResult | None:

@@ -49,7 +49,7 @@ def test_each_band_has_its_own_strength_and_flow(coupon):
 
 
 def test_the_shipped_profiles_each_have_a_band():
-    assert {BandResult(band, 0).profile for band in CT.bands} == {None, "default", "dense"}
+    assert {BandResult(band, 0).profile for band in CT.bands} == {None, "neutral", "default", "dense"}
 
 
 def test_the_print_is_tame(cli, tmp_path):
