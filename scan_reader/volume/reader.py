@@ -31,11 +31,14 @@ _AMPLE_BITS = 70.0
 """With such a match, one view of the network is plenty."""
 
 _SUREST = 4.5
-"""No cell's log-likelihood ratio counts for more. A bead right on a border may be the neighbour's."""
-
 _NUDGES_MM = np.array([(0, 0, 0.06), (0.15, 0, 0), (0, 0.15, 0), (0, 0, 0.03)])
 _SPARE_LEADS = 3
 _SHORT_LIST, _LONG_LIST, _LAST_LIST = 40, 300, 4000
+
+
+def tempered(ratios: NDArray[np.floating]) -> NDArray[np.floating]:
+    """No cell's log-likelihood ratio counts for much, since a bead on a border may be the neighbour's."""
+    return _SUREST * np.tanh(ratios / _SUREST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class Lead:
         return Lead(evidence, self.pilot, pose)
 
     def read(self, checker: Checker, limit: int) -> Reading:
-        soft = _SUREST * np.tanh(soft_cells(self.evidence, self.pose) / _SUREST)
+        soft = tempered(soft_cells(self.evidence, self.pose))
         reading = self.pilot.read(soft, self.pose.shift, self.to_scan, checker, limit)
         if not (reading.match and reading.grid):
             return reading

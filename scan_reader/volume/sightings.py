@@ -12,13 +12,13 @@ from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.learned import Specimen
 from scan_reader.volume.plain import PlainSignal, stand_upright
 from scan_reader.volume.planes import Planes, find_planes
-from scan_reader.volume.upright import Field, coarsen, frame
+from scan_reader.volume.upright import Field, coarsen, distinct, frame
 
 THINNEST_MM = 1.6
 """A scan under two cells thick holds no cell whole at a slant."""
 
 _CORE_MM3 = 1000.0
-_MOST_MM3 = 6000.0
+_MOST_MM3 = 12_000.0
 """The plastic that is looked at for each axis, and for the best of them."""
 
 _EITHER_WAY = 0.6
@@ -82,8 +82,10 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
             yield Sighting(specimen.evidence(planes.to_scan), planes.score, specimen)
 
     progress("searching for cells", 0.7)
-    for axis in sorted(axes, key=lambda axis: -axis.support)[:_PLAIN_AXES]:
-        upright = stand_upright(coarse, coarse_mm, axis.direction)
+    by_network = [frame(planes.to_scan[:3, 2])[:, 2] for planes in _best(found, 1)]
+    by_cues = [axis.direction for axis in sorted(axes, key=lambda axis: -axis.support)]
+    for direction in distinct(by_network + by_cues, np.cos(_FOUND_TILT))[:_PLAIN_AXES]:
+        upright = stand_upright(coarse, coarse_mm, direction)
         signal = PlainSignal(replace(upright, to_scan=back @ upright.to_scan))
         for planes in find_planes(signal.waves(), _CUE_TILT / 3):
             yield Sighting(signal.evidence(planes.to_scan), planes.score, None)
