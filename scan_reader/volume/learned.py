@@ -17,6 +17,9 @@ CHIP_SCALE = 0.25
 _VIEWS = (0, 7, 1, 6)
 """Symmetries, as for `Sites.turned`."""
 
+_WAVE_WEIGHTS = np.array([4, 4, 2], dtype=np.float32)
+"""From a wave's expected value to a log-likelihood. Those for up and down each carry a chance of a half."""
+
 _SITES_ALIKE = 100
 """About this many neighbouring sites see the same plastic, and so count as one for the planes."""
 
@@ -48,7 +51,7 @@ class Specimen:
     def waves(self, upright: NDArray[np.floating]) -> Waves:
         """`upright` is (4, 4), from mm with z along an axis to voxels."""
         sites = find_sites(self.density, self.voxel_mm, self.plastic, upright @ VERNIER, on_cells=False)
-        outputs = run_network("planes", sites).view(np.complex64) * np.float32([4, 4, 2]) / _SITES_ALIKE
+        outputs = run_network("planes", sites).view(np.complex64) * _WAVE_WEIGHTS / _SITES_ALIKE
         step_mm = SITE_MM * VERNIER.diagonal()[:3]
         up, down, overtone = map(sites.field, outputs.T)
         return Waves(up, down, overtone, step_mm, sites.to_scan @ np.diag([*1 / step_mm, 1]))

@@ -77,7 +77,7 @@ def _best_fit(tone: NDArray, overtone: NDArray, doubt: NDArray) -> tuple[tuple[n
     fits = np.real(np.outer(tone.take(hopeful), back) + np.outer(overtone.take(hopeful), back**2))
     fits -= doubt.take(hopeful)[:, None]
     row, column = np.unravel_index(fits.argmax(), fits.shape)
-    return np.unravel_index(hopeful[row], doubt.shape), _PHASES[column], float(fits.max())
+    return np.unravel_index(hopeful.item(int(row)), doubt.shape), _PHASES.item(int(column)), float(fits.max())
 
 
 def _to_mm(waves: Waves, frequency: NDArray, phase: float, way_up: int) -> NDArray[np.floating]:
