@@ -56,9 +56,12 @@ class Claim:
             return int(self.value) - _count(stream, self.kind)
         return int(self.true_sum(stream) != self.value.lower())
 
+    def span(self, size: int) -> tuple[int, int]:
+        """What a sum covers in a file of `size` bytes."""
+        return (self.line_end, size) if self.line_start < size - self.line_end else (0, self.line_start)
+
     def true_sum(self, stream: BinaryIO) -> bytes:
-        size = stream.seek(0, io.SEEK_END)
-        span = (self.line_end, size) if self.line_start < size - self.line_end else (0, self.line_start)
+        span = self.span(stream.seek(0, io.SEEK_END))
         if self.kind == "crc32":
             crc = 0
             for chunk in _chunks(stream, *span):
@@ -159,9 +162,11 @@ def _restate_counts(draft: BinaryIO, final: BinaryIO, errors: list[int | None]) 
 
 
 def _restate_sums(text: BinaryIO, errors: list[int | None]) -> None:
-    """In place, and from the last to the first, since a sum covers those after it."""
-    for claim, error in reversed(list(zip(find_claims(text), errors, strict=False))):
-        if not claim.is_count and error is not None:
-            digits = claim.true_sum(text)
-            text.seek(claim.at)
-            text.write(digits.upper() if claim.value.isupper() else digits)
+    """In place, and from the shortest span to the longest, since one sum may cover another."""
+    claims = zip(find_claims(text), errors, strict=False)
+    sums = [claim for claim, error in claims if not claim.is_count and error is not None]
+    size = text.seek(0, io.SEEK_END)
+    for claim in sorted(sums, key=lambda each: len(range(*each.span(size)))):
+        digits = claim.true_sum(text)
+        text.seek(claim.at)
+        text.write(digits.upper() if claim.value.isupper() else digits)

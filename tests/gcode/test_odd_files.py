@@ -174,6 +174,17 @@ def test_a_sum_or_count_of_the_file_is_true_again(g, box, line, place):
     assert re.search(rb"left_out=0\.0*[1-9]", body)  # which is filled in last, yet before the sum
 
 
+@pytest.mark.parametrize("place", ["header", "footer"])
+def test_a_sum_that_covers_another_is_true_again(g, box, place):
+    def with_sums(text):
+        for line in ("; MD5:%b\n", "; SHA256: %b\n"):
+            claim = line.encode() % SUMS[line](text).encode()
+            text = claim + text if place == "header" else text + claim
+        return text
+
+    assert g.tag(with_sums(box))[0] == with_sums(g.tag(box)[0])
+
+
 def test_a_sum_that_was_wrong_stays_wrong(g, box):
     tagged, stats = g.tag(b"; MD5:" + b"0" * 32 + b"\n" + box)
     assert tagged.startswith(b"; MD5:" + b"0" * 32) and "MD5 sum was wrong" in stats.warnings[0]
