@@ -14,13 +14,14 @@ from profiles.schema import MAX_ROOM
 from slicer_plugin.carriers.width.room import Room
 from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.carriers.width.width_pass import WidthPass
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.claims import claims_kept
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.frame import upright
 from slicer_plugin.gcode.marker import MARKER, find_marker, insert_marker, marker_line
 from slicer_plugin.gcode.numbering import Renumberer
-from slicer_plugin.gcode.reader import Block, read_blocks
+from slicer_plugin.gcode.reader import read_blocks
 from slicer_plugin.gcode.survey import survey
 from slicer_plugin.request import TagRequest
 from slicer_plugin.totals import Totals
@@ -34,8 +35,9 @@ _ALL_TIMED, _SAMPLE = 12, (0, 0, 5, 0, 0)  # blocks of about 0.5 MB
 
 @dataclass(frozen=True)
 class TagStats:
-    """Shares and changes are fractions, `carrying_share` of the part's own plastic. `time_s` is as before.
+    """Shares and changes are fractions, `carrying_share` of the part's own plastic.
 
+    time_s : the estimate for the untagged file
     width : the strengths that were written, or None without the width carrier
     left_out : the share of the filament that was left out on purpose
     eligible_mm3, skipped_mm3 : the plastic that should carry the width carrier, and what does not, by cause

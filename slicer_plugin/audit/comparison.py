@@ -25,10 +25,11 @@ from slicer_plugin.audit.lines import (
     stale_claim,
 )
 from slicer_plugin.carriers.width.selection import SOLID, eligible
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.marker import MARKER, find_marker
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.reader import Block, read_blocks
+from slicer_plugin.gcode.reader import read_blocks
 from slicer_plugin.gcode.survey import survey
 from slicer_plugin.gcode.text import Floats, Index, Mask
 from slicer_plugin.totals import Totals

@@ -9,11 +9,12 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.claims import CLAIM, errors_to_keep, find_claims
 from slicer_plugin.gcode.marker import MARKER
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
-from slicer_plugin.gcode.reader import Block, read_blocks
+from slicer_plugin.gcode.reader import read_blocks
 from slicer_plugin.gcode.text import BOM, CHUNK_BYTES
 
 MAY_BE_ADDED = re.compile(rb"(G1 F|G92 E)-?[\d.]+\s*(;.*|\(.*)?\s*|" + re.escape(MARKER) + rb" .*\s*")

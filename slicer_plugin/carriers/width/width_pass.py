@@ -14,8 +14,8 @@ from slicer_plugin.carriers.width.capacity import Capacity
 from slicer_plugin.carriers.width.modulate import Modulation, Modulator
 from slicer_plugin.carriers.width.room import Room
 from slicer_plugin.carriers.width.skipped import Skipped
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, Feature, is_any
-from slicer_plugin.gcode.reader import Block
 from slicer_plugin.gcode.survey import survey
 from slicer_plugin.gcode.writer import MoveWriter
 from slicer_plugin.request import TagRequest
