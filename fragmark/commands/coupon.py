@@ -146,10 +146,14 @@ def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
     toml = f"version = {PROFILE_VERSION}\n[width]\nchip = {chip}\ntone = {tone}\nsolid_flow = {solid_flow}\n"
     if best.bits < CLEAR_BITS:
         lines.append(f"No band is clear ({CLEAR_BITS:g} bits a cell or more); band {number} comes nearest.")
-    if best.profile:
+    if best.advised != best.profile:
+        lines.append(
+            f"Use the profile '{best.advised}', or '{best.profile}' to leave no plastic out (band {number})."
+        )
+    elif best.profile:
         lines.append(f"Use the profile '{best.profile}' (band {number}).")
     else:
         lines.append(
             f"Use band {number}: save these lines as mine.toml, and tag with --profile mine.toml\n\n{toml}"
         )
-    return Outcome(facts | {"band": number, "profile": best.profile, "toml": toml}, "\n".join(lines).rstrip())
+    return Outcome(facts | {"band": number, "profile": best.advised, "toml": toml}, "\n".join(lines).rstrip())

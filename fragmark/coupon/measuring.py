@@ -15,6 +15,7 @@ from codec.progress import Progress
 from fragmark.coupon.design import CT, SHIPPED, Band, coupon_code
 from fragmark.planning.estimate import READABLE_BITS
 from fragmark.store.keys import PUBLIC
+from profiles import DEFAULT_PROFILE
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces.resample import Voxels
@@ -62,6 +63,11 @@ class BandResult:
     def profile(self) -> str | None:
         """The shipped profile that treats solid plastic as this band does, if there is one."""
         return SHIPPED.get(self.band)
+
+    @property
+    def advised(self) -> str | None:
+        """Where `neutral` reads, so does the default, which is also stronger in sparse infill."""
+        return DEFAULT_PROFILE if self.profile == "neutral" else self.profile
 
 
 def best_band(results: list[BandResult]) -> BandResult | None:

@@ -50,6 +50,8 @@ def test_each_band_has_its_own_strength_and_flow(coupon):
 
 def test_the_shipped_profiles_each_have_a_band():
     assert {BandResult(band, 0).profile for band in CT.bands} == {None, "neutral", "default", "dense"}
+    advised = [BandResult(band, 0).advised for band in CT.bands]
+    assert advised == [None, "dense", "default", None, "default", None]
 
 
 def test_the_print_is_tame(cli, tmp_path):
