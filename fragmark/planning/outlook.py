@@ -128,7 +128,7 @@ def make_outlook(
     options = {thicker_words: estimate(thicker, width, walls)}
     if walls != "all":
         options["With --walls all, which faintly marks the surface"] = estimate(plastic, width, "all")
-    dense = replace(width, solid_flow=load_profile("dense").width.solid_flow)
+    dense = load_profile("dense").width
     if dense.solid_flow < width.solid_flow:
         options["With --profile dense, which lightens solid regions"] = estimate(plastic, dense, walls)
 

@@ -55,6 +55,14 @@ def test_advice_fits_the_part():
     assert not plan_of(sample_models.gcode_path("cube"), width=load_profile("dense").width).needs_gaps
 
 
+def test_the_advice_for_dense_is_what_that_profile_gives():
+    source = sample_models.gcode_path("bracket")
+    (advised,) = (each for words, each in plan_of(source).options.items() if "--profile dense" in words)
+    assert np.array_equal(
+        advised.needed_g, plan_of(source, width=load_profile("dense").width).chosen.needed_g
+    )
+
+
 def test_a_hole_holds_no_plastic():
     plastic = plan_of(sample_models.model_path("gear")).plastic
     middle = plastic.centres_mm[:, :2].mean(axis=0)
