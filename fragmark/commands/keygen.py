@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from codec.check import describe_key
+from fragmark.api.arguments import as_path
 from fragmark.api.keys import make_key, path_for_name
 from fragmark.commands.common.terminal import Outcome
 from fragmark.store.keys import DEFAULT_NAME, key_path
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> Outcome:
 def _path_for(given: str) -> Path:
     """A secret goes outside the home folder only if it is plain that a file is meant."""
     if re.search(r"[/\\]", given) or given.lower().endswith(FILE_SUFFIXES):
-        return Path(given).expanduser()
+        return as_path(given, "name")
     return path_for_name(given)
 
 

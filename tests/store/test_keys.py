@@ -143,6 +143,12 @@ def test_a_named_key_goes_to_the_home_folder(name, cli, home, tmp_path, monkeypa
     assert sorted(os.listdir()) == ["a.key", "b"]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows makes up a home folder for any name")
+def test_a_tilde_that_names_no_user_is_part_of_the_name(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert (cli("keygen", "~spare.key").code, os.listdir()) == (0, ["~spare.key"])
+
+
 @pytest.mark.parametrize(
     ("value", "page"),
     [
