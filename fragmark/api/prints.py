@@ -16,6 +16,7 @@ from fragmark.api.recipe import Recipe
 from fragmark.api.tag import tag_file
 from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
+from fragmark.store.entry import TIME_FORMAT
 from fragmark.store.hashing import file_sha256
 from fragmark.store.kinds import Kind
 from fragmark.store.registry import Entry
@@ -85,7 +86,7 @@ def _copy_tagged(source: Path, copy: Path, recipe: Recipe, name: str) -> list[En
     entries = [
         replace(
             entry,
-            time=time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+            time=time.strftime(TIME_FORMAT, time.gmtime()),
             source=name,
             output=name,
             printer=recipe.printer or entry.printer,

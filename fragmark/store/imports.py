@@ -37,21 +37,19 @@ def import_file(path: Path) -> Imported:
     with open(path, "rb") as file:
         head = file.read(SNIFF_BYTES)
     note_default_key()
-    refused: list[str] = []
     if head.startswith(b"SQLite format 3\0"):
-        records = ((f"{path}, ID {entry.id}", entry.to_dict()) for entry in registry.search(path=path))
-        return Imported(
-            registry.merge(_sound(records, rows.checked_entry, refused), is_same_print), refused, []
-        )
+        return _import_facts((f"{path}, ID {each.id}", each.to_dict()) for each in registry.search(path=path))
     if decode(head).lstrip().startswith(("[", "{")):
-        records = ((f"{path}, entry {number}", each) for number, each in enumerate(_json_entries(path), 1))
-        return Imported(
-            registry.merge(_sound(records, rows.checked_entry, refused), is_same_print), refused, []
-        )
+        return _import_facts((f"{path}, entry {n}", each) for n, each in enumerate(_json_entries(path), 1))
     sheet = read_sheet(path, manifest.HEADINGS, ("id", "output_sha256"), manifest.confirmer(path.parent))
     if sheet is None:
         raise InputError(f"{path} is not an export, a manifest or a registry of Fragmark's: check the path")
     return _import_sheet(path, sheet)
+
+
+def _import_facts(records: Iterable[tuple[str, dict[str, Any]]]) -> Imported:
+    refused: list[str] = []
+    return Imported(registry.merge(_sound(records, rows.checked_entry, refused), is_same_print), refused, [])
 
 
 def _json_entries(path: Path) -> list[dict[str, Any]]:
