@@ -1,1 +1,1 @@
-"""A calibration print: a solid block whose bands try one setting each. Its scan says which is best."""
+"""Calibration prints, whose bands try one setting each. A CT scan or a photo says which is best."""

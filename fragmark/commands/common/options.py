@@ -30,14 +30,14 @@ def add_tag_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--profile",
         metavar="NAME|FILE",
-        help="the printer's profile (default: chosen from the file's header)",
+        help="the printer's profile (default: from the file's header); 'neutral' leaves no plastic out",
     )
     add("--carrier", choices=CHOICES["carrier"], help="what carries the tag (default: width)")
     add("--code", metavar="NAME", help="the code (default: mosaic)")
     add(
         "--walls",
         choices=CHOICES["walls"],
-        help="'all' also varies the outer wall, and 'faint' does so slightly (default: inner)",
+        help="'all' also varies the outer wall, for a phone; 'faint' does so slightly (default: inner)",
     )
     add("--id-bits", type=int, choices=CHOICES["id_bits"], help="the length of a random ID (default: 64)")
     add("--per-object", action=switch, help="give each labelled object its own ID (default: no)")
