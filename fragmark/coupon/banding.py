@@ -35,7 +35,8 @@ def write_bands(design: Design, source: BinaryIO, sink: BinaryIO, profile: Profi
     _check_shape(design, source, dialect)
     printer = printer_of(profile, dialect)
     tile = coupon_code().tile(design.tag_id, PUBLIC.secret)
-    widths = [replace(profile.width, chip=b.chip, tone=b.tone, solid_flow=b.solid_flow) for b in design.bands]
+    even = replace(profile.width, sparse_boost=1)  # slicers call 100 % infill sparse too
+    widths = [replace(even, chip=b.chip, tone=b.tone, solid_flow=b.solid_flow) for b in design.bands]
     walls = "inner" if design.solid else "all"
     carriers = [Modulator(width, printer, walls, False, lambda label: tile) for width in widths]
     settings = {"carrier": "width", "code": coupon_code().code.name, "coupon": design.tag_id[-1]}

@@ -48,6 +48,14 @@ def test_each_band_has_its_own_strength_and_flow(coupon):
     assert fragmark.verify(coupon).id == CT.tag_id.hex()
 
 
+def test_infill_that_is_called_sparse_gets_the_same_bands_under_any_profile(cli, tmp_path):
+    sliced = tmp_path / "mine.gcode"
+    sliced.write_bytes(block_gcode(CT, Machine()).replace(b";TYPE:Solid infill", b";TYPE:Internal infill"))
+    for name in ("default", "neutral"):
+        assert cli("coupon", sliced, "--profile", name, "-o", tmp_path / f"{name}.gcode").code == 0
+    assert (tmp_path / "default.gcode").read_bytes() == (tmp_path / "neutral.gcode").read_bytes()
+
+
 def test_the_shipped_profiles_each_have_a_band():
     assert {BandResult(band, 0).profile for band in CT.bands} == {None, "neutral", "default", "dense"}
     advised = [BandResult(band, 0).advised for band in CT.bands]
