@@ -39,7 +39,7 @@ _MAY_BE_SLICES = (
     "has no voxel size, and its {count} pictures show no tag one by one. If they are CT slices pass "
     "--voxel MM; if they are separate pictures pass --dpi or --layers"
 )
-_FOLDERS_NAMED = 5
+_MOST_NAMED = 5
 
 
 def _open_dicom(paths: Sequence[Path]) -> Volume:
@@ -138,6 +138,10 @@ def _open_folder(held: Contents, hints: Hints, packed: bool) -> Volume | Picture
     )
 
 
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (" and more" if len(names) > _MOST_NAMED else "")
+
+
 def _open_tree(top: Path, hints: Hints, packed: bool = False) -> Volume | Pictures:
     held, others = find_scan(top)
     scan = _to_scale(held.folder, _open_folder(held, hints, packed), hints)
@@ -145,8 +149,10 @@ def _open_tree(top: Path, hints: Hints, packed: bool = False) -> Volume | Pictur
     notes, doubt = scan.notes, scan.doubt
     if held.folder != top:
         notes += (f"The folder {place} was read.",)
+    if skipped := [path.name for path in held.skipped(scan)]:
+        notes += (f"Not searched, though they may be scans: {_listed(skipped)}. Give each on its own.",)
     if others:
-        listed = ", ".join(names[:_FOLDERS_NAMED]) + (" and more" if len(names) > _FOLDERS_NAMED else "")
+        listed = _listed(names)
         notes += (f"Other folders with scans or pictures were skipped: {listed}.",)
         if held.folder != top and any(each.has_volume for each in others):
             doubt = f"holds several scans, and {place} shows no tag: give each folder on its own ({listed})"

@@ -10,19 +10,23 @@ from codec.errors import InputError
 from scan_reader.formats.folder import longest_run
 from scan_reader.formats.limits import MAX_FILES
 from scan_reader.formats.picture import is_from_camera
-from scan_reader.formats.scan import MAX_LAYERS, MIN_SLICES
+from scan_reader.formats.scan import MAX_LAYERS, MIN_SLICES, Pictures, Volume
 from scan_reader.formats.table import (
     HEADER_SUFFIXES,
+    MESH_FILE,
     PICTURE_SUFFIXES,
+    RAW_SUFFIXES,
     SLICE_SUFFIXES,
     TIFF_SUFFIXES,
     VOLUME_SUFFIXES,
     is_dicom,
+    named_format,
 )
 from scan_reader.formats.tiff import is_stack
 from scan_reader.formats.tree import folders_below
 
 _CAMERA_NAME = re.compile(r"(IMG|_?DSC[NF]?|PXL|_MG|photo)[-_ ]?\d.*\.jpe?g", re.IGNORECASE)
+_ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".7z", ".rar", ".iso")
 _LARGE_DICOM_BYTES = 8 << 20
 """A lone file of this size is a volume, and no scout view."""
 
@@ -52,6 +56,21 @@ class Contents:
             is_jpeg = first is not None and first.suffix.lower() in (".jpg", ".jpeg")
             return bool(first and is_jpeg and (_CAMERA_NAME.fullmatch(first.name) or is_from_camera(first)))
         return False
+
+    def skipped(self, scan: Volume | Pictures) -> list[Path]:
+        """The files that may be other scans. DICOM has a note of its own on the series that it leaves."""
+        used = set(scan.files)
+        known = {*self.volumes, *(self.dicom if used.isdisjoint(self.dicom) else ())}
+        return [
+            path
+            for path in self.files
+            if path not in used
+            and (
+                path in known
+                or path.suffix.lower() in (*RAW_SUFFIXES, *_ARCHIVE_SUFFIXES)
+                or named_format(path) == MESH_FILE
+            )
+        ]
 
 
 def _is_stack(path: Path) -> bool:

@@ -181,3 +181,21 @@ def test_a_format_that_cannot_be_read_is_named(name, words, tmp_path):
     (tmp_path / name).write_bytes(b"II*\0")
     with pytest.raises(InputError, match=words):
         open_scan(tmp_path / name, Hints())
+
+
+@pytest.mark.parametrize(
+    "name, photos", [("scan.npy", 8), ("scan.raw", 1), ("scan.stl", 1), ("scan.zip", 2), ("scan.dcm", 8)]
+)
+def test_a_scan_that_is_passed_over_for_the_photos_beside_it_is_named(name, photos, tmp_path):
+    for number in range(photos):
+        Image.new("L", (110, 110)).save(tmp_path / f"IMG_{number}.JPG")
+    assert open_scan(tmp_path, Hints()).notes == ()
+    (tmp_path / name).write_bytes(bytes(128) + b"DICM" * name.endswith(".dcm"))
+    (note,) = open_scan(tmp_path, Hints()).notes
+    assert note.startswith("Not searched") and name in note
+
+
+@pytest.mark.parametrize("name", ["NRRD, detached", "NIfTI pair", "MHD, big-endian", "raw with VGI"])
+def test_a_volumes_own_files_are_not_named_as_passed_over(name, tmp_path):
+    exports.LOSSLESS[name](VOXELS, SPACING, tmp_path)
+    assert open_scan(tmp_path, Hints()).notes == ()
