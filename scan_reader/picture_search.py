@@ -20,6 +20,7 @@ from scan_reader.result import Codes, Result
 from scan_reader.wall import WallReader
 
 _SUMMED = "No picture gave the ID alone. Their cells were summed, as of one piece."
+_NO_WALLS = "Only hatch was searched. On a wall, this code can be read from a CT scan but not from a photo."
 
 
 @dataclass(frozen=True)
@@ -151,4 +152,6 @@ def search_pictures(
     if not any(result.reading.is_final for result in results) and (walls := job.walls.summed(checker)):
         notes.append(_SUMMED)
         results = [_result(pictures, *walls)]
+    if not codes[Carrier.WIDTH] and not any(result.reading.match for result in results):
+        notes.append(_NO_WALLS)
     return tuple(results), tuple(dict.fromkeys(notes))

@@ -20,6 +20,8 @@ MIN_SCAN_MM3 = 20.0
 """Six cells. The scale of a smaller scan is not believed."""
 SMALL_SCAN_MM3 = 80.0
 """The fewest cells that can be read take more room."""
+THINNEST_MM = 1.6
+"""A scan under two cells thick holds no cell whole at a slant, and is not searched for bead widths."""
 CHECKED_VOXELS = 10**7
 MAX_SCAN_MM = 2500.0
 MIN_PICTURE_SIDE, MIN_PICTURE_PIXELS = 32, 100**2
@@ -98,6 +100,8 @@ def _searchable_volume(path: Path, volume: Volume) -> Volume:
     notes = volume.notes
     if math.prod(extent) < SMALL_SCAN_MM3:
         notes += (f"The scan spans only {sides} mm, too little for a whole ID.",)
+    if min(extent) < THINNEST_MM:
+        notes += (f"The scan is under {THINNEST_MM} mm thick, too thin to be searched for bead widths.",)
     if max(spacing) > NYQUIST_MM:
         notes += (f"Voxels are over {NYQUIST_MM} mm along one axis, which can hide a tag.",)
     if volume.spacing_from == ASSUMED_CUBIC:

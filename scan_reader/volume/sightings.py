@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.progress import Progress
+from scan_reader.formats.scale import THINNEST_MM
 from scan_reader.volume.axes import Axis, ranked_axes
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.learned import Specimen
 from scan_reader.volume.plain import PlainSignal, stand_upright
 from scan_reader.volume.planes import Planes, find_planes
 from scan_reader.volume.upright import Field, coarsen, distinct, frame
-
-THINNEST_MM = 1.6
-"""A scan under two cells thick holds no cell whole at a slant."""
 
 _CORE_MM3 = 1000.0
 _MOST_MM3 = 12_000.0

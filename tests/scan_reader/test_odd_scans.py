@@ -112,3 +112,15 @@ def test_slices_without_a_voxel_size_get_no_verdict_as_pictures(suffix, cli, tmp
         Image.new("L", (110, 110), number).save(tmp_path / f"slice{number}{suffix}")
     result = cli("read", tmp_path)
     assert result.code == 2 and "If they are CT slices pass --voxel MM" in result.err
+
+
+def test_a_carrier_that_could_not_be_searched_is_noted(tmp_path):
+    def notes(name, **options):
+        return " ".join(fragmark.read(tmp_path / name, key_files=["public"], **options).notes)
+
+    for name, slices in (("thin.npy", 6), ("thick.npy", 9)):
+        np.save(tmp_path / name, np.zeros((slices, 50, 50), "u1"))
+        assert ("too thin to be searched" in notes(name, voxel_mm=0.2)) == (name == "thin.npy")
+    Image.new("L", (200, 200)).save(tmp_path / "a.png")
+    assert "Only hatch was searched" in notes("a.png", code="lattice")
+    assert notes("a.png") == ""
