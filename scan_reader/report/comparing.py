@@ -5,6 +5,7 @@ from enum import Enum
 
 from codec.check import describe_key
 from scan_reader.report.rows import Facts, Rows, bound, place_rows
+from scan_reader.report.wording import NETWORKS
 
 
 class Outcome(Enum):
@@ -48,6 +49,7 @@ METHOD = (
     "bound is the count, divided by 2⁴⁸ and by the share. A match is declared at 10⁻⁹ or less.",
     "A match confirms an ID that the examiner supplied. Each scan was also read blind, with no candidate: "
     "that takes more plastic, and has its own bound of 10⁻⁹ for each scan and key.",
+    NETWORKS,
 )
 LIMITS = (
     "“Not enough to say” neither includes nor excludes a candidate.",
@@ -55,6 +57,8 @@ LIMITS = (
     "statistical judgement that no bound covers.",
     "The candidates must have been chosen without regard to the scan. If the piece is compared again with "
     "others, the bounds add up.",
+    "Pieces that touch or lie close in one scan may be measured together, so that one's tag counts for the "
+    "other. Where it matters which piece carries a tag, scan them apart.",
     "The place in the part is an estimate from the piece's shape. The bound does not cover it.",
 )
 _SOURCES = {"given": "an ID that the examiner gave", "registry": "the registry"}

@@ -18,6 +18,10 @@ LIGHTING = (
 )
 MORE_PHOTOS = "Take another photo with the lamp on the opposite side, and read both with --one-piece."
 
+NETWORKS = (
+    "Bead widths in a CT scan are measured by two small neural networks, fitted on simulated prints, and "
+    "by a plain formula. They are given no ID and no key, and the bound holds however they err."
+)
 METHOD = (
     "Fragmark divides a print into cells of 2 × 2 × 0.8 mm and writes one bit into each, as a change in bead "
     "width or as the direction of the hatch. The bits repeat an error-correcting codeword throughout the "
@@ -25,8 +29,10 @@ METHOD = (
     "The reader is given only the scan, its scale and the keys. It searches for the pose in which the cells "
     "match a pattern that all tags share, decodes them, and tests each candidate's check value. An ID is "
     "reported only when a check matches. A wrong candidate passes with probability 2⁻⁴⁸, so the chance of a "
-    "false match is at most the number of checks tried times 2⁻⁴⁸. The reader stops at the first match, "
-    f"or at {MAX_CHECKS:,} checks a key, so even a full search errs with a chance under 10⁻⁹ a key.",
+    "false match is at most the number of checks tried times 2⁻⁴⁸. The reader leaves a piece at its first "
+    f"match, and a scan at {MAX_CHECKS:,} checks a key, so even a full search errs with a chance under 10⁻⁹ "
+    "a key.",
+    NETWORKS,
 )
 LIMITS = (
     "An ID shows that the piece carries that tag. It does not show who printed, owned or used the part.",
@@ -98,5 +104,5 @@ def next_steps(scan: Volume | Pictures, result: Result | None) -> list[str]:
         LIGHTING,
         MORE_PHOTOS,
         "Scan the face that lay on the print bed, clean and flat, at 600 dpi. It takes about 16 cm².",
-        "Most tags show only inside a wall, or in a CT scan. If this is a CT slice, give its folder.",
+        "Most tags show only on a wall's inner face, or in CT. If this is a CT slice, give its folder.",
     ]
