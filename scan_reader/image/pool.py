@@ -23,7 +23,7 @@ _SHORT_LIST_LENGTH = 20
 _LONG_LIST_SIGMA = 5.1
 """A long list takes a second, and chance passes this in one grid of 700."""
 _MAX_LISTED_MESSAGES = 18_000
-"""Past this only best guesses are checked, which keeps the bound on a false match under 10⁻¹⁰ a key."""
+"""Past this only best guesses are checked, so that one object cannot use up a scan's checks."""
 _MAX_POOLED = 24
 
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from codec.check import describe_key
+
 Facts = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
 
@@ -17,11 +19,7 @@ def _vector(values: Sequence[float]) -> str:
 
 
 def _key(key: Facts) -> str:
-    return (
-        "the public key"
-        if key["public"]
-        else f"the private key {key['name']!r} (fingerprint {key['fingerprint']})"
-    )
+    return "the public key" if key["public"] else describe_key(key)
 
 
 def bound(chance: float) -> str:
@@ -87,7 +85,7 @@ def match_rows(finding: Facts, piece: Facts) -> Rows:
             "This search",
             f"at most {bound(finding['false_match_bound'])} ({finding['checks']:,} × 2^-{bits})",
         )
-        yield "Key", _key(piece["key"]) + (" (anyone can make such a tag)" if piece["key"]["public"] else "")
+        yield "Key", describe_key(piece["key"])
 
 
 def place_rows(piece: Facts) -> Rows:
