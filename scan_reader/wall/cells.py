@@ -19,7 +19,9 @@ from scan_reader.wall.planes import Planes
 from scan_reader.wall.straighten import STRIP_PX, Strips
 
 STRIPS_PER_PLANE = 3
-"""A strip is a third as wide as a plane is high, so a cell that is seen square on has 7.5."""
+"""A strip is a third as wide as a plane is high."""
+STRIPS_PER_CELL = 7.5
+"""Of a cell that is seen square on."""
 _SAMPLES = 12
 """Up each plane."""
 _UP = np.arange(-_SAMPLES, _SAMPLES + 1) / _SAMPLES
@@ -36,6 +38,8 @@ _RIDGE = 0.03
 _ROUNDS = 3
 _PILOT_WEIGHT = 3.0
 """In teaching the filter, against a data cell's."""
+_TRUST_WINDOW, _TRUST_GAIN, _MOST_TRUST = (1.5, 15.0), 0.6, 1.3
+"""Strips that agree with the pilot count for more, and the others for less. The window is a σ."""
 _SHARED_NOISE = 1.5
 """A cell's strips share the noise in its flow, which this much of the signal's power stands for."""
 
@@ -113,7 +117,15 @@ def taught(cells: WallCells, colours: NDArray[np.integer], pilot: Map) -> WallCe
         share = (values * known).sum() / ((known**2 * cells.weight).sum() + 1e-9)
         values += share * cells.weight * (known - without_layers(known, cells.weight, _ROW_STRIPS))
         odds = _odds(values, cells.weight)
+        odds *= _trust(odds * pilot[colours])
     return replace(cells, odds=odds)
+
+
+def _trust(agreed: Map) -> Map:
+    """About 1, and less where the odds are more often against the pilot than on the rest of the wall."""
+    got, due = (ndimage.gaussian_filter(each, _TRUST_WINDOW) for each in (agreed, np.abs(agreed)))
+    usual = max(got.sum() / (due.sum() + 1e-20), 0.1)
+    return np.clip(1 + _TRUST_GAIN * (got / usual - due) / (due + 0.3 * due.mean() + 1e-20), 0, _MOST_TRUST)
 
 
 def _odds(values: Map, weight: Map) -> Map:

@@ -16,6 +16,8 @@ _MOST_SHEAR = 1.3
 """Strips a plane: borders may lean by 23°."""
 _MOST_FAN = 0.006
 """The share by which the columns may widen from one plane to the next."""
+_BOWS = np.arange(-4, 5) * 2.5
+"""Strips by which a vase's borders may bow, from its middle plane to its ends."""
 _WIDTHS = (5.0, 13.0)
 """Strips from one border to the next of its kind. Square on, it is 7.5 to 10.6."""
 _UNEVEN = 1.2
@@ -49,11 +51,29 @@ class Upright:
     places: Map
     clarity: float
 
+    def slid(self, odds: Map) -> Map:
+        """Other odds of the wall, slid in the same way."""
+        strips = np.arange(len(self.odds))
+        planes = [np.interp(strips, at, each, 0, 0) for at, each in zip(self.places.T, odds.T, strict=True)]
+        return np.array(planes, np.float32).T.copy()
+
     def on_wall(self, placing: Placing) -> Placing:
         """A placing of the slid strips, for the wall's own."""
         at = [self.places, np.broadcast_to(np.arange(self.places.shape[1]), self.places.shape)]
         x, y = (ndimage.map_coordinates(each, at, order=1, mode="nearest") for each in (placing.x, placing.y))
         return replace(placing, x=x, y=y)
+
+
+def unbowed(odds: Map) -> Upright:
+    """For a wall whose slope changes, as a vase's does."""
+    strips, planes = odds.shape
+    along, plane = np.indices(odds.shape)
+    ways = []
+    for bow in _BOWS:
+        aside = np.rint(bow * (np.linspace(-1, 1, planes) ** 2 - 1 / 3)).astype(int)
+        way = next(upright(ndimage.map_coordinates(odds, [along + aside, plane], order=0)))
+        ways.append(replace(way, places=way.places[(along - aside).clip(0, strips - 1), plane]))
+    return max(ways, key=lambda way: way.clarity)
 
 
 def upright(odds: Map) -> Iterator[Upright]:

@@ -10,14 +10,15 @@ from codec.mosaic import COLOURS
 from scan_reader.image.objects import PictureObject
 from scan_reader.matching import evidence_bits
 from scan_reader.wall.cells import WallCells, taught, wall_cells
-from scan_reader.wall.columns import Upright, upright
+from scan_reader.wall.columns import Upright, unbowed, upright
 from scan_reader.wall.patches import Map, find_patches
-from scan_reader.wall.placing import Placing, bent, grown
+from scan_reader.wall.placing import Placing, bent, grown, spread
 from scan_reader.wall.planes import find_planes
 from scan_reader.wall.ruler import find_rulers
 from scan_reader.wall.slope import regular_walks
+from scan_reader.wall.straight import straight_walks
 from scan_reader.wall.straighten import Strips, Surface, straighten
-from scan_reader.wall.walk import upright_walks
+from scan_reader.wall.walk import upright_walks, walks_over_stubs
 
 _MOST_PATCHES = 3
 _MIN_RULER = 9.0
@@ -27,11 +28,17 @@ _USUAL_BOXES = 8000
 """Strips × planes, about 20 cm². On a larger wall a tag is clearer, and the slow walk dearer."""
 _STARK_BORDERS, _REGULAR_SHARE = 30.0, 0.58
 """Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 0.9."""
-_MOST_QUICK, _MOST_SLOW = 4, 6
+_MOST_QUICK, _MOST_SLOW = 4, 5
 _MOST_RULERS, _MOST_DOUBTFUL = 4, 8
 _SMALL_PLANES, _SMALL_BOXES = 80, 4000
 _RIBBED_TRUST = 0.5
 """Among stubs the odds are too sure, and a walk that believed them would chase the noise."""
+_STUBBED_BITS = 30.0
+"""From the pilot, for a walk over stubs to be fitted further."""
+_RIVALS = 6
+_BOWED_TRUST = 0.7
+_SURE_BITS = -8.0
+"""A slow walk with a higher score is seldom wrong, and is worth more fitting."""
 _FOLLOWED_BITS = -16.0
 """A walk with a lower score is not fitted further. Wrong ones score about −20."""
 
@@ -73,45 +80,67 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
                 if surface is Surface.SMOOTH:
                     yield from _followed(cells, _quick_walks(ways[0], pilot), pilot)
                 else:
-                    way = replace(ways[0], odds=ways[0].odds * np.float32(_RIBBED_TRUST))
-                    yield from _followed(cells, _quick_walks(way, pilot), pilot)
+                    yield from _among_stubs(cells, ways[0], pilot)
             if candidates and surface is not Surface.STEPPED:
-                for each in islice(_slow_walks(*candidates[0], pilot, not slow), _MOST_SLOW - slow):
+                walks = _slow_walks(candidates, pilot, not slow, surface is Surface.SMOOTH)
+                for each in islice(walks, _MOST_SLOW - slow):
                     slow += 1
                     yield from each
 
 
 def _slow_walks(
-    cells: WallCells, ways: list[Upright], pilot: Map, first: bool
+    candidates: list[tuple[WallCells, list[Upright]]], pilot: Map, first: bool, curved: bool
 ) -> Iterator[Iterator[Hypothesis]]:
-    """Along one slope, and then from each half of the wall outward, since a vase's slope changes."""
+    """Along one slope, then along one that changes as a vase's does, and then along the other borders."""
+    cells, ways = candidates[0]
     size = max(cells.odds.size / _USUAL_BOXES, 1)
     clear = _CLEAR_BORDERS * size**0.5
-    height = np.linspace(-1, 1, cells.odds.shape[1])
-
-    def walks(way: Upright) -> Iterator[Placing]:
-        return map(way.on_wall, regular_walks(way.odds, pilot, sloping=True))
-
     if ways[0].clarity > clear or (first and size < 2):
-        yield _followed(cells, walks(ways[0]), pilot)
-    for part in (height < 0.1, height > -0.1):
-        odds = cells.odds * part
-        if (way := next(upright(odds))).clarity > clear:
-            yield _grown_from(replace(cells, odds=odds), cells, walks(way), pilot)
+        yield _sloping(cells, ways[0], pilot, bowed=False)
+    if curved and first and size < 2:
+        bowed = [(each, unbowed(each.odds)) for each, _ in candidates[:2]]
+        for each, way in sorted(bowed, key=lambda each: -each[1].clarity):
+            if way.clarity > clear:
+                yield _sloping(
+                    each, replace(way, odds=way.odds * np.float32(_BOWED_TRUST)), pilot, bowed=True
+                )
     if ways[1].clarity > clear:
-        yield _followed(cells, walks(ways[1]), pilot)
+        yield _sloping(cells, ways[1], pilot, bowed=False)
 
 
-def _grown_from(
-    part: WallCells, cells: WallCells, placings: Iterable[Placing], pilot: Map
-) -> Iterator[Hypothesis]:
-    best = max((_hypothesis(part, each, pilot) for each in placings), key=lambda each: each.score)
-    if best.score > _FOLLOWED_BITS:
-        placing = bent(best.placing, part.odds, pilot)
-        for _ in range(2):
-            placing = grown(placing, cells.odds, pilot)
+def _sloping(cells: WallCells, way: Upright, pilot: Map, bowed: bool) -> Iterator[Hypothesis]:
+    """The best walk up a slope, fitted in turn with its filter, and then all the walks as they were."""
+    placings = map(way.on_wall, regular_walks(way.odds, pilot, sloping=True, bowed=bowed))
+    walks = sorted((_hypothesis(cells, each, pilot) for each in placings), key=lambda each: -each.score)
+    score, placing = walks[0].score, walks[0].placing
+    if score > _FOLLOWED_BITS:
+        for fitted in (bent, spread, grown, spread) if score > _SURE_BITS else (bent, spread):
+            placing = fitted(placing, cells.odds, pilot)
             cells = taught(cells, placing.colours, pilot * placing.sign)
-            yield _hypothesis(cells, placing, pilot, best.score)
+            yield _hypothesis(cells, placing, pilot, score)
+    yield from walks
+
+
+def _among_stubs(cells: WallCells, way: Upright, pilot: Map) -> Iterator[Hypothesis]:
+    """The mean of rival walks about the likeliest straight line, and then the best line as it was."""
+    lines = list(straight_walks(way.odds * np.float32(_RIBBED_TRUST), pilot))
+    plain = [_hypothesis(cells, way.on_wall(line), pilot) for line in lines]
+    stepping = [way.on_wall(next(walks_over_stubs(line, way.odds, pilot))) for line in lines]
+    fits = [each.fit(cells.odds, pilot) + line.score / 2 for each, line in zip(stepping, plain, strict=True)]
+    best = int(np.argmax(fits))
+    placing = stepping[best]
+    if _hypothesis(cells, placing, pilot).pilot_bits > _STUBBED_BITS:
+        for _ in range(2):
+            cells = taught(cells, placing.colours, pilot * placing.sign)
+            walks = walks_over_stubs(lines[best], way.slid(cells.odds), pilot)
+            rivals = [way.on_wall(each) for each in islice(walks, _RIVALS)]
+            placing, soft = rivals[0], np.mean([each.fold(cells.odds) for each in rivals], axis=0)
+            yield Hypothesis(soft, plain[best].score, evidence_bits(soft, pilot), cells, placing)
+        placing = bent(placing, cells.odds, pilot)
+        yield _hypothesis(
+            taught(cells, placing.colours, pilot * placing.sign), placing, pilot, plain[best].score
+        )
+    yield max(plain, key=lambda each: each.score)
 
 
 def doubtful_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numba
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from codec.mosaic import BASIS, COLOURS
 from scan_reader.wall.patches import Map
@@ -18,6 +19,8 @@ _MOVE_NATS = 1.5
 """What a bend must gain."""
 _SWEEPS = 4
 _GROWTH_PLANES = 5
+_SPOT, _SPOT_STEP = (15.0, 5.0), 0.6
+"""In strips and planes, and in spots."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,11 @@ class Placing:
     def fold(self, odds: Map) -> Map:
         """(COLOURS,): the log odds of a one."""
         return self.sign * np.bincount(self.colours.ravel(), odds.ravel(), COLOURS).astype(float)
+
+    def fit(self, odds: Map, pilot: Map) -> float:
+        """In nats: how well the pilot agrees, and how whole the other cells look."""
+        half = self.fold(odds) / 2
+        return float(np.where(pilot == 0, np.logaddexp(half, -half) - np.log(2), pilot * half).sum())
 
 
 def bent(placing: Placing, odds: Map, pilot: Map) -> Placing:
@@ -75,6 +83,17 @@ def grown(placing: Placing, odds: Map, pilot: Map) -> Placing:
     return placing
 
 
+def spread(placing: Placing, odds: Map, pilot: Map) -> Placing:
+    """As `grown`, but from the spot in which the pilot fits best, and outward on all sides."""
+    agreed = placing.sign * odds * pilot[placing.colours]
+    gain = ndimage.gaussian_filter(agreed - np.abs(agreed) / 2, _SPOT, mode="constant")
+    offsets = np.indices(odds.shape).T - np.unravel_index(gain.argmax(), odds.shape)
+    away = np.linalg.norm(offsets / _SPOT, axis=-1).T
+    for reach in np.arange(2, away[odds != 0].max(initial=0) + _SPOT_STEP, _SPOT_STEP):
+        placing = bent(placing, odds * (away < reach), pilot)
+    return placing
+
+
 @lru_cache(maxsize=2)
 def _bends(strips: int, planes: int) -> Map:
     """(bends, strips × planes): a shift, tilts, and ramps from some way along or up the wall to its ends."""
@@ -85,7 +104,18 @@ def _bends(strips: int, planes: int) -> Map:
             np.maximum(side * at - knee, 0) / (1 - knee) for knee in (-0.4, 0, 0.35, 0.65) for side in (1, -1)
         ]
 
-    bends = [np.ones_like(up), up, along, along * up, *ramps(up), *ramps(along)]
+    bends = [
+        np.ones_like(up),
+        up,
+        along,
+        along * up,
+        up**2,
+        along**2,
+        up * along**2,
+        along * up**2,
+        *ramps(up),
+        *ramps(along),
+    ]
     bends += [along * each for each in ramps(up)]
     return np.array(bends, np.float32).reshape(len(bends), -1)
 

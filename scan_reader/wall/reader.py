@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from heapq import nlargest
 from itertools import product
 
 import numpy as np
@@ -19,8 +20,8 @@ from scan_reader.wall.patches import Map
 
 _MOST_GUESSES = 36
 _LISTED, _LIST = 2, 300
-"""Where no first guess passes, so many hypotheses are decoded again, each to a list of this length."""
-_LISTED_BITS = -6.0
+"""Where no first guess passes, so many of the best walks and best fits are decoded to a list this long."""
+_LISTED_BITS = -11.0
 _KEPT = 6
 """Hypotheses of each object, for summing."""
 _NARROWEST_STRIPS = 2
@@ -58,11 +59,11 @@ class WallReader:
         if not found:
             return None
         found.sort(key=lambda each: (each.score, each.pilot_bits), reverse=True)
-        for each in found[:_LISTED]:
-            if each.score > _LISTED_BITS:
-                reading = self._decode(each.soft, each, thing, checker, _LIST)
-                if reading.is_final:
-                    return reading
+        likely = [each for each in found if each.score > _LISTED_BITS]
+        for each in dict.fromkeys(likely[:_LISTED] + nlargest(_LISTED, likely, lambda each: each.pilot_bits)):
+            reading = self._decode(each.soft, each, thing, checker, _LIST)
+            if reading.is_final:
+                return reading
         self._seen.append(_Seen(picture, thing, found[:_KEPT]))
         if found[0].score < PRESENT_BITS:
             return None

@@ -6,6 +6,7 @@ As 1021 is prime, the colours form one circle in steps of y, and a state is a pl
 """
 
 from collections.abc import Iterator
+from heapq import nlargest
 from itertools import product
 
 import numba
@@ -29,12 +30,19 @@ _MOST_LEAN = 0.2
 """Cells of y a plane: a slope of 27° along an axis, and of 19° across both."""
 _LEAN_STEP = 1.0
 """Cells of y over the wall's whole height."""
+_BOWS = (-1.0, 0.0, 1.0)
+"""Cells of y by which a vase may bulge, from its middle plane to its ends."""
+_REFINED = 6
+"""So many of the best leans and bows are tried again, half a step to each side."""
 _PARTS = 3
 _KEPT = 3
 
 
-def regular_walks(odds: Map, pilot: Map, sloping: bool) -> Iterator[Placing]:
-    """The best few. `pilot` is (COLOURS,) of ±1, and 0 for data. A slope takes some twenty times as long."""
+def regular_walks(odds: Map, pilot: Map, sloping: bool, bowed: bool = False) -> Iterator[Placing]:
+    """The best few. `pilot` is (COLOURS,) of ±1, and 0 for data.
+
+    A slope takes some twenty times as long, and one that is `bowed`, as a vase's is, three times that.
+    """
     strips, planes = odds.shape
     borders = regular_borders(odds)
     columns = len(borders) - 1
@@ -49,9 +57,13 @@ def regular_walks(odds: Map, pilot: Map, sloping: bool) -> Iterator[Placing]:
         for step in (X_STEP, Y_STEP)
     }
 
-    def tables(onward: int, rise: int, lean: int) -> tuple[Map, Map]:
+    def aside(lean: float, bow: float) -> Map:
+        height = plane / planes - 0.5
+        return _LEAN_STEP * lean * height + bow * (4 * height**2 - 1 / 3)
+
+    def tables(onward: int, rise: int, lean: float, bow: float) -> tuple[Map, Map]:
         offsets = _FINE * rise * Z_STEP * pow(onward, -1, COLOURS) * plane
-        offsets += np.rint(_FINE * _LEAN_STEP * lean * (plane / planes - 0.5)).astype(int)
+        offsets += np.rint(_FINE * aside(lean, bow)).astype(int)
         chips = np.lib.stride_tricks.sliding_window_view(circles[onward], _CIRCLE)[offsets % _CIRCLE]
         return parts @ chips, doubt @ np.abs(chips)
 
@@ -59,22 +71,25 @@ def regular_walks(odds: Map, pilot: Map, sloping: bool) -> Iterator[Placing]:
         return heading * (X_STEP + Y_STEP - onward) * pow(onward, -1, COLOURS) * _FINE
 
     scores, latest = {}, _states(2)
-    for frame in product(circles, (1, -1), range(-steps, steps + 1)):
+    for frame in product(circles, (1, -1), range(-steps, steps + 1), _BOWS if bowed else (0.0,)):
         agreed, known = tables(*frame)
         for sign, heading in product((1, -1), repeat=2):
             scores[*frame, sign, heading] = _forward(agreed, known, sign, jump(frame[0], heading), latest)
+    choices = len(scores) * (9 if sloping else 1)
+    for onward, rise, lean, bow, sign, heading in nlargest(_REFINED * sloping, scores, scores.__getitem__):
+        for more, rounder in product((-0.5, 0, 0.5), repeat=2):
+            frame = onward, rise, lean + more, bow + rounder
+            scores[*frame, sign, heading] = _forward(*tables(*frame), sign, jump(onward, heading), latest)
     column = np.interp(np.arange(strips) + 0.5, borders, np.arange(len(borders)))
     states = _states(columns + 1)
-    for onward, rise, lean, sign, heading in sorted(scores, key=scores.__getitem__, reverse=True)[:_KEPT]:
-        _forward(*tables(onward, rise, lean), sign, jump(onward, heading), states)
+    for onward, rise, lean, bow, sign, heading in nlargest(_KEPT, scores, scores.__getitem__):
+        _forward(*tables(onward, rise, lean, bow), sign, jump(onward, heading), states)
         start, paces = _back(states)
         middles = (start + np.cumsum(paces) + 0.5) / _FINE
         ends = np.r_[middles[0] - paces[0] / _FINE, middles, middles[-1] + paces[-1] / _FINE]
         y = np.interp(column, np.arange(-1, columns + 1) + 0.5, ends)[:, None]
-        x, y = np.broadcast_arrays(
-            (column if heading > 0 else 1 - column)[:, None], y + _LEAN_STEP * lean * (plane / planes - 0.5)
-        )
-        nats = np.log(len(scores) * _CIRCLE * _PACES) - np.count_nonzero(np.diff(paces)) * _PACE_NATS
+        x, y = np.broadcast_arrays((column if heading > 0 else 1 - column)[:, None], y + aside(lean, bow))
+        nats = np.log(choices * _CIRCLE * _PACES) - np.count_nonzero(np.diff(paces)) * _PACE_NATS
         nats += (columns - 1) * np.log1p(2 * np.exp(_PACE_NATS))
         yield Placing(*((x, y) if onward == Y_STEP else (y, x)), sign, rise, float(nats / np.log(2)))
 

@@ -20,7 +20,8 @@ from scan_reader.matching import evidence_bits
 from scan_reader.wall import wall_hypotheses
 from scan_reader.wall.placing import Placing, bent
 from scan_reader.wall.slope import regular_walks
-from scan_reader.wall.walk import upright_walks
+from scan_reader.wall.straight import straight_walks
+from scan_reader.wall.walk import upright_walks, walks_over_stubs
 
 ID = "00c0ffee12345678"
 CODE = id_code("mosaic", Carrier.WIDTH, 64)
@@ -105,11 +106,11 @@ def test_blank_and_perfectly_regular_pictures_give_no_evidence(grey):
     assert all(each.score < 10 for each in wall_hypotheses(PictureObject.whole(grey), PILOT))
 
 
-def wall_odds(heading, turn=0.0, lean=0.0):
-    """Noisy odds of a wall that starts at a heading, turns by so much, and leans by cells a plane."""
+def wall_odds(heading, turn=0.0, lean=0.0, aside=0.0):
+    """Noisy odds of a wall with a heading, a turn, a lean in cells a plane, and y moved aside."""
     angles = heading + np.linspace(0, turn, 120)
     x, y = (np.cumsum(each(angles))[:, None] / 7.5 + np.zeros(40) for each in (np.cos, np.sin))
-    colours = Placing(x + 31.3, y + 7.6 + lean * np.arange(40), 1, -1, 0).colours
+    colours = Placing(x + 31.3, y + 7.6 + aside + lean * np.arange(40), 1, -1, 0).colours
     return (-0.6 * WORD[colours] + np.random.default_rng(0).normal(size=x.shape)).astype(np.float32)
 
 
@@ -126,6 +127,21 @@ def test_the_walk_follows_any_direction_and_curve(heading, turn):
 def test_the_walk_follows_a_slope():
     odds = wall_odds(3.4, lean=0.11)
     assert data_bits(bent(next(regular_walks(odds, PILOT, sloping=True)), odds, PILOT), odds) > 180
+
+
+def test_the_walk_follows_a_bulge():
+    odds = wall_odds(3.4, aside=1.5 * np.linspace(-1, 1, 40) ** 2)
+    straight, bowed = (
+        data_bits(next(regular_walks(odds, PILOT, True, each)), odds) for each in (False, True)
+    )
+    assert bowed > max(straight + 40, 180)
+
+
+@pytest.mark.parametrize("heading", [0.1, 2.7, -1.1])
+def test_a_straight_line_runs_on_beneath_stubs_and_a_walk_steps_onto_them(heading):
+    odds = wall_odds(heading, aside=(np.arange(120) % 30 < 9)[:, None])
+    line = next(straight_walks(odds / 2, PILOT))
+    assert data_bits(next(walks_over_stubs(line, odds, PILOT)), odds) > data_bits(line, odds) + 40 > 100
 
 
 def test_a_wall_too_small_to_read_matches_its_id(photo):
