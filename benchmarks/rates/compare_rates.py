@@ -35,6 +35,7 @@ from fragmark.api.compare.candidates import Candidates
 from fragmark.store import registry
 from fragmark.store.keys import PUBLIC
 from scan_reader.compare import volume
+from scan_reader.report.origin_figure import origin_png
 from scan_reader.volume import reader
 from scan_reader.volume.sightings import Sighting, sightings
 
@@ -82,10 +83,12 @@ def _work_shared(listed: dict[Path, dict[str, Any]]) -> Iterator[None]:
         yield
 
 
-def _outcomes(crumb: Crumb, **candidates: Any) -> tuple[Counter[str], float]:
+def _outcomes(crumb: Crumb, picture: Path | None, **candidates: Any) -> tuple[Counter[str], float]:
     start = time.process_time()
     found = fragmark.compare(crumb.scan, key_files="public", **candidates)
     seconds = time.process_time() - start
+    if picture and (origin := found.pieces[0].drawn_origin):
+        picture.write_bytes(origin_png(origin))
     compared = found.match is not None and found.match.basis == "comparison"
     count = Counter(pieces=1, match=int(found.ids == [crumb.tag_id] and compared))
     count.update(blind=int(found.scans[0].id == crumb.tag_id), wrong=len(set(found.ids) - {crumb.tag_id}))
@@ -102,6 +105,7 @@ def main() -> None:
     parser.add_argument("--pieces", type=int)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--keep", type=Path, help="a folder that keeps the scans for another run")
+    parser.add_argument("--draw", type=Path, metavar="F.png", help="the place of the first piece")
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + (args.pieces or PIECES[args.table]))
     with tempfile.TemporaryDirectory() as temporary:
@@ -117,10 +121,11 @@ def main() -> None:
         counts: dict[str, Counter[str]] = {}
         seconds, loaded = [], {}
         for number, crumb in enumerate(crumbs):
-            timed = number % TIMED_EVERY == TIMED_EVERY - 1 or crumb.centre_mm is None
+            timed = (len(crumbs) - 1 - number) % TIMED_EVERY == 0 or crumb.centre_mm is None
             candidates = {"gcode": crumb.gcode} if args.table == "places" else {"ids": crumb.tag_id}
+            candidates = {"registry": listed} if listed else candidates
             with nullcontext() if timed else _work_shared(loaded):
-                count, spent = _outcomes(crumb, **({"registry": listed} if listed else candidates))
+                count, spent = _outcomes(crumb, None if number else args.draw, **candidates)
             print(f"  {crumb.scan.name}: {' '.join(+count)}, {spent:.1f} s", flush=True)
             for name in (crumb.part, "all"):
                 counts.setdefault(name, Counter()).update(count)
@@ -128,7 +133,6 @@ def main() -> None:
     for name, count in sorted(counts.items(), key=lambda each: each[0] == "all"):
         print(f"{name:24} {dict(count)}")
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    seconds = seconds or [np.nan]
     print(
         f"CPU, of {len(seconds)} scans: median {statistics.median(seconds):.1f} s, most {max(seconds):.1f} s"
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, ParamSpec, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
 from codec.check import ID_BITS, parse_id
 from codec.errors import FragmarkError, UsageError
@@ -49,7 +49,8 @@ def with_arguments(message: str, arguments: Collection[str]) -> str:
 
     def reworded(found: re.Match[str]) -> str:
         flag = found["flag"] or ""
-        names = (flag.removeprefix("--").replace("-", "_"), _RENAMED.get(flag))
+        plain = flag.removeprefix("--").replace("-", "_")
+        names = (plain, _RENAMED.get(flag), f"{plain}s")
         name = next((name for name in names if name in arguments), None)
         if name is None:
             return found[0]
@@ -92,16 +93,21 @@ def as_path(value: AnyPath, argument: str) -> Path:
 
 def is_several(value: object) -> bool:
     """Whether this is a list, a generator or the like. Text, bytes and open files are one thing."""
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and not hasattr(value, "read")
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | bytearray)
+        and not hasattr(value, "read")
+    )
 
 
-def _listed(values: AnyPath | Iterable[AnyPath]) -> list[AnyPath]:
-    return list(values) if is_several(values) else [values]  # type: ignore[arg-type, list-item]
+def listed(values: Any) -> list[Any]:
+    """One thing, a collection of them, or None for none."""
+    return list(values) if is_several(values) else [] if values is None else [values]
 
 
 def as_paths(values: AnyPath | Iterable[AnyPath], argument: str) -> list[Path]:
     """One path, or any collection of them that is not empty."""
-    if not (paths := [as_path(value, argument) for value in _listed(values)]):
+    if not (paths := [as_path(value, argument) for value in listed(values)]):
         raise UsageError(f"{argument} is empty: give at least one path")
     return paths
 
@@ -116,7 +122,7 @@ def as_key(value: AnyPath | Key, argument: str) -> Key | str:
 
 
 def as_keys(values: AnyPath | Iterable[AnyPath] | None, argument: str) -> list[Key | str]:
-    return [] if values is None else [as_key(value, argument) for value in _listed(values)]
+    return [as_key(value, argument) for value in listed(values)]
 
 
 def as_id(value: AnyId, id_bits: int | None = None) -> bytes:

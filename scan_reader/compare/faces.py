@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from codec.carriers import Carrier
 from scan_reader.compare.known import KnownIds, as_tile
@@ -26,6 +27,7 @@ from scan_reader.wall.reader import wall_grid
 _HATCH_CHANCE_NATS = 10.0
 """A few grids, each in 8 turns and at 1021 shifts."""
 _KEPT = 12
+_FAINT_SHARE = 0.35
 
 
 def _best(looks: list[Look], known: KnownIds) -> Source:
@@ -51,16 +53,24 @@ def _hatch_looks(cells: FaceCells, to_scan: NDArray, pilots: list[Pilot], show: 
             yield Look(pilot.known.fold(turned, shift), _HATCH_CHANCE_NATS, Carrier.ORIENTATION, grid, show)
 
 
+def _wall_points(hypothesis: Hypothesis) -> NDArray[np.floating]:
+    """As `Look.wall`, in both halves of each plane. The faint margin may be the ground under the piece."""
+    placing, strength = hypothesis.placing, ndimage.uniform_filter(np.abs(hypothesis.cells.odds), (7, 3))
+    seen = strength >= _FAINT_SHARE * np.percentile(strength, 90)
+    planes = placing.rise * np.nonzero(seen)[1]
+    return np.vstack(
+        [np.column_stack([placing.x[seen], placing.y[seen], planes + up]) for up in (0.25, 0.75)]
+    )
+
+
 def _wall_look(hypothesis: Hypothesis, thing: PictureObject, pattern: NDArray, show: Show) -> Look:
-    placing, seen = hypothesis.placing, hypothesis.cells.odds != 0
-    planes = placing.rise * np.indices(seen.shape)[1] + 0.5
     return Look(
         hypothesis.soft,
         max(agreement(hypothesis.soft, pattern), 0) ** 2 / 2 - hypothesis.score * np.log(2),
         Carrier.WIDTH,
         lambda chips: wall_grid(hypothesis, chips, thing),
         show,
-        wall=np.column_stack([placing.x[seen], placing.y[seen], planes[seen]]),
+        wall=_wall_points(hypothesis),
     )
 
 

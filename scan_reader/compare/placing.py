@@ -123,8 +123,8 @@ def solid_places(view: View, chips: Chips, part: Sparse) -> list[Place]:
     return _fitting(index[fill > _PLASTIC], moves, fits)
 
 
-def face_places(view: View, wall: Floats | None, chips: Chips, tagged: Sparse) -> list[Place]:
-    """For a hatched face or a wall, by the share of it that lies on the `tagged` cells of the G-code."""
+def face_places(view: View, wall: Floats | None, chips: Chips, ground: Sparse) -> list[Place]:
+    """For a hatched face or a wall, by the share of it that lies on `ground`, the cells of that kind."""
     assert view.votes is not None
     if wall is None:
         seen, colour = np.argwhere(view.votes), _first_colour(view, chips)
@@ -132,5 +132,5 @@ def face_places(view: View, wall: Floats | None, chips: Chips, tagged: Sparse) -
     else:
         voxels, colour = np.floor(wall * PER_CELL).astype(np.intp), 0
     cells = voxels[_thinned(len(voxels))] // PER_CELL
-    moves = _moves(cells, tagged.index, colour)
-    return _fitting(voxels, moves, [float(np.mean(tagged.at(cells + move) > 0)) for move in moves])
+    moves = _moves(cells, ground.index, colour)
+    return _fitting(voxels, moves, [float(np.mean(ground.at(cells + move) > 0)) for move in moves])

@@ -6,7 +6,7 @@ from dataclasses import replace
 from codec.catalog import DEFAULT_CODE
 from codec.errors import UsageError
 from codec.progress import Progress, labelled, silent
-from fragmark.api.arguments import AnyId, AnyPath, as_id, as_keys, as_path, as_paths, is_several, public
+from fragmark.api.arguments import AnyId, AnyPath, as_id, as_keys, as_path, as_paths, listed, public
 from fragmark.api.compare.candidates import Candidates
 from fragmark.api.compare.results import Comparison, Match, PieceComparison
 from fragmark.api.compare.verdicts import Judge, Seen, paired
@@ -59,10 +59,9 @@ def compare(
     candidates = Candidates(reading_keys(as_keys(key_files, "key_files"), notes))
     records = None if registry is None or isinstance(registry, bool) else as_path(registry, "registry")
     consulted = registry_facts(records)
-    several_ids = is_several(ids) and not isinstance(ids, bytearray)
-    candidates.add_ids(map(as_id, ids if several_ids else [ids]))  # type: ignore[arg-type]
-    for each in gcode if is_several(gcode) else [gcode]:  # type: ignore[union-attr]
-        candidates.add_gcode(as_path(each, "gcode"), name, step)  # type: ignore[arg-type]
+    candidates.add_ids(map(as_id, listed(ids)))
+    for file in dict.fromkeys(as_path(each, "gcode") for each in listed(gcode)):
+        candidates.add_gcode(file, name, step)
     if records or registry is True:
         candidates.add_registry(records)
     elif not candidates.by_id:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from fragmark.api.compare.results import Match, PieceComparison
 from fragmark.api.read import Finding
 from fragmark.api.records import registered
 from scan_reader.compare.known import KnownIds
-from scan_reader.compare.looks import Exhibit, Source
+from scan_reader.compare.looks import Exhibit, Look, Source, clarity
+from scan_reader.compare.placing import Origin
 from scan_reader.compare.search import outline_box, piece_box
 from scan_reader.compare.weighing import MATCH_BOUND, Score, best_look, judge, rules_out
+from scan_reader.pieces.view import View
 from scan_reader.report import comparing, facts
 from scan_reader.report.comparing import Outcome
 from scan_reader.result import Result
@@ -130,6 +133,16 @@ class Judge:
             return Outcome.KEY_MISSING
         return Outcome.OTHER_WORD
 
+    def _origin(self, score: Score, look: Look, view: View) -> tuple[Origin | None, dict[str, Any] | None]:
+        """In the first of the tag's files in which the piece fits, to draw and as facts."""
+        origin = origin_of = None
+        for printed in self._candidate(score)[1].printed:
+            origin = find_origin(printed, look, view, score.chips, self._progress)
+            origin_of = origin_facts(printed, origin)
+            if origin.places:
+                break
+        return origin, origin_of
+
     def piece(self, seen: Seen, share: float, together: Score | None) -> tuple[PieceComparison, Outcome]:
         """`together` is the score of all pieces summed, if that made a match."""
         exhibit, blind = seen.exhibit, seen.blind
@@ -147,10 +160,8 @@ class Judge:
         origin = origin_of = None
         if score and look:
             view, carrier = look.show(look.grid(score.chips)), look.carrier
-            for printed in self._candidate(score)[1].printed if match else ():
-                if not (origin and origin.places):
-                    origin = find_origin(printed, look, view, score.chips, self._progress)
-                    origin_of = origin_facts(printed, origin)
+            if match or clarity([look], self.known) > 0:
+                origin, origin_of = self._origin(score, look, view)
         else:
             view = shown.view if isinstance(shown, Result) else shown.show(None)
         piece = (exhibit or shown).piece
