@@ -13,8 +13,8 @@ from scan_reader.compare.looks import CLEAR_NATS, Look, Show, Source, clarity, g
 from scan_reader.matching import SYMMETRIES, Pilot
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.learned import Specimen
-from scan_reader.volume.pose import cell_values, soft_cells
-from scan_reader.volume.pose_search import Trial, turned_grids
+from scan_reader.volume.pose import cell_values
+from scan_reader.volume.pose_search import Trial, levelled, turned_grids
 from scan_reader.volume.reader import Lead
 from scan_reader.volume.sightings import sightings
 from scan_reader.volume.upright import Field, move
@@ -23,12 +23,15 @@ _CHANCE_NATS = 15.0
 """For one ID, the best of all poses on wrong planes matches at about 5.4 σ once it is fitted."""
 _WORTH_FITTING_NATS = -4.0
 _WORTH_ANOTHER_LOOK_NATS = -1.0
+_AMPLE_NATS = 22.0
+"""With such a pose, the piece has bits to spare."""
 _SURE_NATS = 5.0
 """After such a pose, the next one on the same planes would only repeat it."""
 _MOST_PRODUCTS = 25_000_000
 """Poses × IDs that are scored on each guess at the planes."""
 _FEWEST_POSES = 100
 _LEADS = 2
+_VIEWS = 4
 _LEVEL_STEP = 0.08
 """In planes, at a typical cell. A change of under half a step is mostly noise."""
 
@@ -36,7 +39,8 @@ _LEVEL_STEP = 0.08
 def _leads(evidence: Evidence, pilots: list[Pilot], known: KnownIds) -> Iterator[Lead]:
     """The poses that best fit some ID's known cells, each with those cells as its pilot."""
     trials = []
-    for grids, to_evidence in turned_grids(evidence):
+    for cells, to_evidence in turned_grids(evidence):
+        grids = levelled(cells)
         for pilot in pilots:
             sigmas, shifts = (each.tolist() for each in pilot.score(grids))
             trials += [
@@ -58,13 +62,13 @@ def _leads(evidence: Evidence, pilots: list[Pilot], known: KnownIds) -> Iterator
 
 
 def _look(lead: Lead, show: Show) -> Look:
-    soft, tile = soft_cells(lead.evidence, lead.pose), lead.pilot.known
+    soft, tile = lead.soft, lead.pilot.known
     colours = tile.index(*np.indices(soft.shape, sparse=True), shift=lead.pose.shift)
     grid = grid_of(soft, colours, lead.to_scan)
     return Look(tile.fold(soft, lead.pose.shift), _CHANCE_NATS, Carrier.WIDTH, grid, show)
 
 
-def _levelled(lead: Lead, specimen: Specimen) -> Lead:
+def _tilted(lead: Lead, specimen: Specimen) -> Lead:
     """With the planes raised and tilted to suit the known cells. They were found without any."""
     cells = lead.pose.cells + 0.5
     chips = lead.pilot.known.chips(*lead.pose.cells.T, shift=lead.pose.shift)
@@ -90,7 +94,7 @@ def _levelled(lead: Lead, specimen: Specimen) -> Lead:
     if np.abs(change).max() < _LEVEL_STEP / 2:
         return lead
     pose = replace(lead.pose, to_evidence=lead.pose.to_evidence @ moved(change))
-    return replace(lead, pose=pose).looked_at_again(specimen)
+    return replace(lead, pose=pose).looked_at_again(specimen, views=_VIEWS)
 
 
 def width_source(density: Field, voxel_mm: float, known: KnownIds, show: Show, progress: Progress) -> Source:
@@ -101,10 +105,10 @@ def width_source(density: Field, voxel_mm: float, known: KnownIds, show: Show, p
         for lead in map(Lead.fitted, _leads(sighting.evidence, pilots, known)):
             look = _look(lead, show)
             if sighting.specimen and clarity([look], known) > _WORTH_ANOTHER_LOOK_NATS:
-                again = lead.looked_at_again(sighting.specimen)
+                again = lead.looked_at_again(sighting.specimen, views=_VIEWS)
                 look = _look(again, show)
-                if 0 < clarity([look], known) < CLEAR_NATS:
-                    look = _look(_levelled(again, sighting.specimen), show)
+                if 0 < clarity([look], known) < _AMPLE_NATS:
+                    look = _look(_tilted(again, sighting.specimen), show)
             looks.append(look)
             if clarity([look], known) > _SURE_NATS:
                 break

@@ -62,7 +62,7 @@ def search_poses(evidence: Evidence, pilot: Pilot, count: int) -> list[Pose]:
     """The poses at which the pilot matches best, one for each turn at most."""
     trials = []
     for grids, to_evidence in turned_grids(evidence):
-        sigma, shift = pilot.score(_levelled(grids))
+        sigma, shift = pilot.score(levelled(grids))
         best = offset, symmetry = divmod(int(sigma.argmax()), SYMMETRIES)
         trials.append(
             Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
@@ -71,7 +71,7 @@ def search_poses(evidence: Evidence, pilot: Pilot, count: int) -> list[Pose]:
     return [trial.pose(pilot) for trial in trials[:count]]
 
 
-def _levelled(values: NDArray) -> NDArray:
+def levelled(values: NDArray) -> NDArray:
     """With the strongest cells held back. Else a few of them make up all of a match's standard deviation."""
     typical = np.square(values).sum() / (np.abs(values).sum() or 1.0)
     return np.tanh(values / (_LEVEL * typical or 1.0))

@@ -11,6 +11,7 @@ from scipy.special import entr, expit
 from codec.carriers import Carrier
 from codec.cells import CELL_MM
 from codec.check import Checker, IdCode
+from codec.interface import Soft
 from codec.progress import Progress, silent
 from scan_reader.matching import Pilot, better, evidence_bits, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
@@ -70,15 +71,19 @@ class Lead:
         doubt = (entr(expit(values)) + entr(expit(-values))) / np.log(2)
         return self.pilot_bits + float((1 - doubt)[chips == 0].sum())
 
+    @property
+    def soft(self) -> Soft:
+        return tempered(soft_cells(self.evidence, self.pose))
+
     def fitted(self, chips: NDArray[np.int8] | None = None) -> "Lead":
         """With the pose fitted to a grid of chips, by default the pilot."""
         own = self._cells[1] if chips is None else chips[tuple(self.pose.cells.T)]
         return replace(self, pose=fit_pose(self.evidence, self.pose, own))
 
-    def looked_at_again(self, specimen: Specimen, nudge_mm: ArrayLike = (0, 0, 0)) -> "Lead":
+    def looked_at_again(self, specimen: Specimen, nudge_mm: ArrayLike = (0, 0, 0), views: int = 2) -> "Lead":
         """With new evidence from all of the plastic, whose sites lie within one cell each."""
         to_scan = self.to_scan @ move(np.divide(nudge_mm, CELL_MM))
-        evidence = specimen.evidence_on(to_scan, 1 if self.pilot_bits > _AMPLE_BITS else 2)
+        evidence = specimen.evidence_on(to_scan, 1 if self.pilot_bits > _AMPLE_BITS else views)
         to_evidence = np.linalg.solve(evidence.to_scan, to_scan)
         cells = np.floor(transform(np.linalg.inv(to_evidence), np.argwhere(evidence.values)[:, ::-1]))
         low = cells.min(axis=0).astype(np.intp)
@@ -89,8 +94,7 @@ class Lead:
         return Lead(evidence, self.pilot, pose)
 
     def read(self, checker: Checker, limit: int) -> Reading:
-        soft = tempered(soft_cells(self.evidence, self.pose))
-        reading = self.pilot.read(soft, self.pose.shift, self.to_scan, checker, limit)
+        reading = self.pilot.read(self.soft, self.pose.shift, self.to_scan, checker, limit)
         if not (reading.match and reading.grid):
             return reading
         exact = self.fitted(reading.grid.expected)  # for the report: now every cell helps to fit the pose
