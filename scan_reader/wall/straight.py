@@ -26,7 +26,7 @@ _PHASES = 6
 """Places in a cell at which a line may begin, along each axis."""
 _WIDEST = 13
 _TRIED, _KEPT = 150, 3
-_STUB_NATS = np.float32([-20, -2])
+_STUB_NATS = np.array([-20, -2], np.float32)
 """For a column that shows a cell beside the line: where stubs are few, and where they are many."""
 _RIGID_BITS = 6.0
 """Added to a line's cost, so that wrong lines score about as low as wrong walks and do not crowd them out."""

@@ -66,7 +66,7 @@ class Strips:
 
 def straighten(patch: Patch, surface: Surface) -> Strips:
     """A stub stands nearer the lens than the wall, so its strips are shifted, each by its own amount."""
-    ribbed = surface is not Surface.SMOOTH
+    ribbed = surface in (Surface.RIBBED, Surface.STEPPED)
     lean = _rib_lean(patch) if ribbed else (0.0, 0.0)
     count, length = patch.grey.shape[1] // STRIP_PX, len(patch.grey)
     taken = _leaned(np.arange(count * STRIP_PX), np.arange(length)[:, None], patch, lean).astype(np.float32)

@@ -69,7 +69,7 @@ def walks_over_stubs(line: Placing, odds: Map, pilot: Map) -> Iterator[Placing]:
             line.sign * (sums * weights) @ chips + prior, known, blind, _STUB_TURN_NATS
         )
         yield Placing(*_places(last, colours, planes), line.sign, line.rise, np.inf)
-        weights = rng.gamma(_EVENNESS, 1 / _EVENNESS, planes).astype(np.float32)
+        weights[:] = rng.gamma(_EVENNESS, 1 / _EVENNESS, planes)
 
 
 def _columns(odds: Map) -> tuple[Map, Map]:
