@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import fragmark
+import sample_models
 from codec.errors import InputError
 from slicer_plugin.gcode import text as chunking
 
@@ -135,9 +136,9 @@ def test_skipped_plastic_is_counted_and_named_by_tag_and_the_hook(g, cli, hook, 
     assert f"({cause}):" in hook(tmp_path / "in").out
 
 
-def test_layers_that_straddle_the_middle_of_cells_are_named_unless_they_are_thin(g):
-    assert any("(mid_cell_layers)" in each for each in g.tag(g.box(heights=[0.2] + [0.4] * 20))[1].warnings)
-    assert not g.tag(g.box(heights=[0.3] + [0.2] * 20))[1].warnings
+def test_layers_that_straddle_the_middle_of_cells_are_named_unless_that_is_curas_default(g):
+    assert any("(mid_cell_layers)" in each for each in g.tag(g.box(heights=[0.3] + [0.2] * 20))[1].warnings)
+    assert not g.tag(sample_models.gcode("block", "cura"))[1].warnings
 
 
 @pytest.mark.parametrize("z_mm", [-2.4, -0.2, -40, 4])

@@ -34,8 +34,7 @@ CAUSES = {
 """Each with its reason and, where there is one, its remedy."""
 
 _THIN_MM = 0.26
-"""A thinner layer across a cell's middle is blank by the format, and its neighbours hold the cell well.
-That is one layer in four with Cura's defaults."""
+"""Cura's defaults put one such layer in four across a cell's middle. They read well all the same."""
 
 _MOST_OF_A_CELL = 0.6  # in a thicker layer, it is the thickness that makes the tag's two signs cancel
 _NOTABLE = 0.1
@@ -58,7 +57,8 @@ class Skipped:
         left = eligible(block, self._walls) | unnamed
         taken, varied = np.zeros((2, len(moves)), dtype=bool)
         taken[written.taken] = varied[written.varied] = True
-        left &= varied | ~taken | (moves.layer_height_mm > _THIN_MM)
+        if "cura" in (block.dialect.slicer or "").lower():
+            left &= varied | ~taken | (moves.layer_height_mm > _THIN_MM)
         self.eligible_mm3 += float(moves.volume_mm3 @ left)
         left &= ~varied
         causes = {
