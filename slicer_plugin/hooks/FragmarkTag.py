@@ -61,7 +61,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "label": "Walls",
         "description": "All walls lets smaller pieces be read, but may show on the surface. Spiralize Outer "
         "Contour needs it.",
-        "options": {**AS_SET, "inner": "Inner walls only", "all": "All walls"},
+        "options": {**AS_SET, "inner": "Inner walls only", "faint": "Outer wall faintly", "all": "All walls"},
     },
     "per_object": {
         "label": "An ID for each model",

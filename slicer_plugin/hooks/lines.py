@@ -9,7 +9,7 @@ from typing import NamedTuple
 LEAVE_SANDBOX = ["flatpak-spawn", "--host"]
 
 _PROGRAM = re.compile(r"(?i)(?:.*[/\\])?fragmark-hook(?:\.exe)?")
-_PYTHON = re.compile(r"(?i)(?:.*[/\\])?(?:python[\d.]*w?|py)(?:\.exe)?")
+_PYTHON = re.compile(r"(?i)(?:.*[/\\])?(?:(?:python|pypy)[\d.]*[tw]?|py)(?:\.exe)?")
 _CHECKSUM = re.compile(r"(?i)md5|checksum")
 
 
