@@ -53,13 +53,17 @@ def _weights(size: int, ratio: float, first: int, count: int, sharp: bool) -> tu
     return sparse.csr_array(entries, shape=(count, stop - start)), slice(start, stop)
 
 
+_LARGEST = 1e15
+"""A larger grey value marks a gap, as NaN does. Its square would overflow in sums."""
+
+
 def _finite(plane: Plane) -> NDArray[np.float32]:
     """Some reconstructions put NaN outside their circle. It becomes the slice's usual value."""
     if plane.dtype.kind != "f":
         return plane.astype(np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
         values = plane.astype(np.float32)
-    good = np.isfinite(values)
+    good = np.abs(values) < _LARGEST
     if not good.all():
         values[~good] = np.median(values[good]) if good.any() else 0
     return values

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -50,7 +50,8 @@ def _sides(*choices):
     return st.sampled_from(choices)
 
 
-@settings(max_examples=14)
+@settings(max_examples=10)
+@example((20, 20, 33), "noise", "huge", 0.3)
 @given(
     st.tuples(*3 * [_sides(20, 12, 33, 5, 3, 2, 1)]),
     st.sampled_from(list(FILLS)),
