@@ -30,7 +30,7 @@ class Outcome(Enum):
 BOUND_IN_WORDS = (
     "The chance that this comparison matches any piece with a tag that it does not carry is less than one in "
     "a billion (10⁻⁹). That counts every candidate, key and piece here. It holds for an untagged piece, and "
-    "for one with any other ID, however similar."
+    "for one with any other ID, however similar. The blind reading of each scan adds its own bound."
 )
 NOT_ONE_OBJECT = "The pieces were declared to be of one object, but they do not all carry the same tag."
 TOGETHER = (

@@ -9,8 +9,8 @@ from scan_reader.result import Result
 PROCEDURE_BOUND = 1e-9
 """For one scan and one key: MAX_CHECKS × 2⁻⁴⁸, rounded up."""
 GOOD_VOXEL_MM = 0.105
-GOOD_PLASTIC_MM3 = 2400.0
-"""About 3 g, from which a part with two walls and sparse infill usually reads."""
+GOOD_PLASTIC_MM3 = 1600.0
+"""About 2 g, from which a part with two walls and sparse infill usually reads."""
 
 LIGHTING = (
     "To photograph a wall, darken the room and hold one lamp about 30° above the wall, so that it shines "

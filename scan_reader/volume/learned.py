@@ -14,6 +14,9 @@ from scan_reader.volume.upright import Field, move, plastic_points, transform
 CHIP_SCALE = 0.25
 """From the network's output to a site's share of its cell's log-likelihood ratio."""
 
+_MOST_VOXELS = 20e6
+"""In a larger scan only every second voxel is listed, to save memory."""
+
 _VIEWS = (0, 7, 1, 6)
 """Symmetries, as for `Sites.turned`."""
 
@@ -38,7 +41,10 @@ class Specimen:
         cls, density: Field, voxel_mm: float, coarse: Field, coarse_mm: float, back: NDArray
     ) -> "Specimen":
         """All of a piece, given what `coarsen` made of it."""
-        return cls(density, voxel_mm, transform(back, plastic_points(coarse, 1)), coarse_mm**3)
+        stride = 2 if coarse.size > _MOST_VOXELS and coarse_mm < SITE_MM[0] / 2 else 1
+        return cls(
+            density, voxel_mm, transform(back, plastic_points(coarse, stride)), (stride * coarse_mm) ** 3
+        )
 
     def core(self, mm3: float) -> "Specimen":
         """At most this much of the plastic, from its middle."""

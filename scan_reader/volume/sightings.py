@@ -36,12 +36,10 @@ _CUE_TILT, _FOUND_TILT = 0.1, 0.02
 class Sighting:
     """The evidence on one guess at the planes. It rests on the scan alone, and on no code or ID.
 
-    score : of the planes
     specimen : what the network can look at again, once the cells are found; None for the plain formula
     """
 
     evidence: Evidence
-    score: float
     specimen: Specimen | None
 
 
@@ -71,13 +69,13 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
         if best.score - other.score > _CLEAR and not clear:
             progress("searching for cells", 0.0)
             clear = _second_look(core, best)[0]
-            yield Sighting(core.evidence(clear.to_scan), clear.score, specimen)
+            yield Sighting(core.evidence(clear.to_scan), specimen)
 
     progress("searching for cells", 0.3)
     found = [each for planes in _best(found, _SECOND_LOOKS) for each in _second_look(specimen, planes)]
     for planes in _best(found, _TRIED):
         if not (clear and core is specimen and planes.are(clear)):
-            yield Sighting(specimen.evidence(planes.to_scan), planes.score, specimen)
+            yield Sighting(specimen.evidence(planes.to_scan), specimen)
 
     progress("searching for cells", 0.7)
     by_network = [frame(planes.to_scan[:3, 2])[:, 2] for planes in _best(found, 1)]
@@ -86,7 +84,7 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
         upright = stand_upright(coarse, coarse_mm, direction)
         signal = PlainSignal(replace(upright, to_scan=back @ upright.to_scan))
         for planes in find_planes(signal.waves(), _CUE_TILT / 3):
-            yield Sighting(signal.evidence(planes.to_scan), planes.score, None)
+            yield Sighting(signal.evidence(planes.to_scan), None)
 
 
 def _upright(direction: NDArray[np.floating], voxel_mm: float) -> NDArray[np.floating]:
