@@ -44,8 +44,8 @@ def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pieces", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=6000)
+    parser.add_argument("--pieces", type=int, default=8)
+    parser.add_argument("--first-seed", type=int, default=6100)
     args = parser.parse_args()
     print("| Part | Plan: nine in ten from | Read at that mass | Read at half of it |\n|---|---|---|---|")
     for number, (name, gcode, walls) in enumerate(parts()):

@@ -9,7 +9,7 @@ from benchmarks.support.slicing import sliced
 
 @dataclass(frozen=True)
 class Case:
-    """`sizes` are in `unit`; the last is the one aimed for. A `model` with a folder is in the corpus."""
+    """`sizes` are in `unit`. A `model` with a folder is in the corpus."""
 
     name: str
     group: str
@@ -56,8 +56,8 @@ PARTS = [
 ]
 """The five real prints."""
 
-_SOLID = _block("solid", (0.5, 0.7), infill=100)
-_GRID = _block("20 % grid", (0.7, 1), infill=20)
+_SOLID = _block("solid", (0.7,), infill=100)
+_GRID = _block("20 % grid", (1,), infill=20)
 _OTHER = "Other settings"
 
 CASES = [
@@ -75,7 +75,7 @@ CASES = [
     _SOLID,
     replace(_SOLID.under("solid, 102 % flow", flow=1.02), sizes=(1,)),
     _GRID,
-    _block("15 % gyroid", (1, 2), infill=15, pattern="gyroid"),
+    _block("15 % gyroid", (2,), infill=15, pattern="gyroid"),
     _block("solid, Cura", (0.7,), _OTHER, slicer="cura", infill=100),
     replace(
         _SOLID.under("solid, dense profile, 105 % flow", flow=1.05),

@@ -1,9 +1,8 @@
 """Blind read rates of simulated CT scans against piece size, and where reading stops.
 
-python -m benchmarks.rates.read_rates --group Blocks --aimed             # one group, at the sizes aimed for
-python -m benchmarks.rates.read_rates --draw docs/images                 # everything, with the charts
-python -m benchmarks.rates.read_rates --limits --pieces 6 --draw docs/images
-python -m benchmarks.rates.read_rates --group "Tags of 1.0" --reader PATH # for another fragmark too
+python -m benchmarks.rates.read_rates [--group Blocks]
+python -m benchmarks.rates.read_rates --limits --pieces 4 --draw docs/images
+python -m benchmarks.rates.read_rates --group "Tags of 1.0" --reader PATH    # for another fragmark too
 
 Every piece has its own seed, and the reader gets its TIFF file alone. Only after a miss is the true pose
 used, to name the stage that failed. With --resume, finished pieces are kept in the cache and reused.
@@ -30,7 +29,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import fragmark
-from benchmarks.figures.draw_rates import draw_limits, draw_sizes, interval
+from benchmarks.figures.draw_rates import draw_limits, interval
 from benchmarks.rates.rate_cases import CASES, STRAINED, STRAINS, Case
 from benchmarks.support.corpus import NO_CORPUS, corpus_folder
 from benchmarks.support.slicing import CACHE
@@ -154,13 +153,12 @@ def measure(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--group", action="append", choices=sorted({case.group for case in CASES}))
-    parser.add_argument("--aimed", action="store_true", help="only the size that each case aims for")
     parser.add_argument("--limits", action="store_true", help="raise noise, melt lag, flow and voxel size")
     parser.add_argument("--pieces", type=int, default=20)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--resume", action="store_true")
     parser.add_argument("--reader", metavar="PATH", help="another fragmark program, which gets each scan too")
-    parser.add_argument("--draw", type=Path, metavar="FOLDER")
+    parser.add_argument("--draw", type=Path, metavar="FOLDER", help="for the chart of --limits")
     args = parser.parse_args()
     corpus = corpus_folder()
 
@@ -176,7 +174,7 @@ def main() -> None:
         if missing := [case for case in cases if not case.gcode(corpus)]:
             print(f"Left out: {'; '.join(case.name for case in missing)}. For them, {NO_CORPUS}")
             cases = [case for case in cases if case not in missing]
-        rows = [(case, size) for case in cases for size in case.sizes[-1 if args.aimed else 0 :]]
+        rows = [(case, size) for case in cases for size in case.sizes]
     results = measure(rows, args.pieces, corpus, args.jobs, args.resume, args.reader)
     counts = [Counter(result["outcome"] for result in own) for own in results]
 
@@ -189,8 +187,6 @@ def main() -> None:
             print(f"  the other reader: {sum(bool(result['other_read']) for result in own)}")
     if args.draw and args.limits:
         draw_limits(rows, strains * len(STRAINED), counts, args.draw / "read-limits.png")
-    elif args.draw:
-        draw_sizes(rows, counts, args.draw / "read-rates.png")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ _TRACE_MM3 = 1e-6
 READABLE_BITS = 160.0
 """A piece with this many reads. Beyond the message's 112, they pay for the pilot and the decoder."""
 
-NEEDED_BITS = 1.4 * READABLE_BITS
+NEEDED_BITS = 1.2 * READABLE_BITS
 """With room for the error of the estimate."""
 
 PLACES = 200

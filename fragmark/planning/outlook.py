@@ -72,7 +72,7 @@ class Outlook:
         lines.append(phone_advice(self.plastic, self.walls))
         if self.slicing:
             lines.append(
-                "Plan the G-code too: a slicer may fill narrow regions solid, which hides the tag there."
+                "Plan the G-code too: a slicer may fill narrow regions solid, which weakens the tag there."
             )
         return lines
 

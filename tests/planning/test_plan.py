@@ -43,9 +43,9 @@ def test_a_model_is_estimated_much_as_its_gcode_is(name, infill):
 
 def test_a_stronger_tag_needs_a_smaller_piece():
     source = sample_models.gcode_path("bracket")
-    usual = plan_of(source).facts()["piece_g"]
-    assert plan_of(source, "all").facts()["piece_g"] < usual
-    assert plan_of(source, width=replace(WIDTH, chip=0.07)).facts()["piece_g"] > usual
+    plans = plan_of(source, "all"), plan_of(source), plan_of(source, width=replace(WIDTH, chip=0.07))
+    stronger, usual, weaker = (np.quantile(each.chosen.needed_g, 0.9) for each in plans)
+    assert stronger < usual < weaker
 
 
 def test_advice_fits_the_part():
