@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 
 from codec.cells import CELL_MM
 from scan_reader.volume.evidence import Evidence, Waves
+from scan_reader.volume.filters import blur
 from scan_reader.volume.network import run_network
 from scan_reader.volume.sites import SITE_MM, VERNIER, Sites, find_sites
-from scan_reader.volume.upright import Field, move, plastic_points, transform
+from scan_reader.volume.upright import Field, move, plastic_points, plastic_share, transform
 
 CHIP_SCALE = 0.25
 """From the network's output to a site's share of its cell's log-likelihood ratio."""
+
+_SPECKLED = 0.7
+"""If smoothing leaves less than this share of what looked like plastic, the rest was noise in the air."""
 
 _MOST_VOXELS = 20e6
 """In a larger scan only every second voxel is listed, to save memory."""
@@ -41,6 +45,9 @@ class Specimen:
         cls, density: Field, voxel_mm: float, coarse: Field, coarse_mm: float, back: NDArray
     ) -> "Specimen":
         """All of a piece, given what `coarsen` made of it."""
+        smooth = blur(coarse, 1.2, 1.2)
+        if plastic_share(smooth) < _SPECKLED * plastic_share(coarse):
+            coarse = smooth
         stride = 2 if coarse.size > _MOST_VOXELS and coarse_mm < SITE_MM[0] / 2 else 1
         return cls(
             density, voxel_mm, transform(back, plastic_points(coarse, stride)), (stride * coarse_mm) ** 3

@@ -62,6 +62,10 @@ def turn(angle: float) -> NDArray[np.floating]:
     return matrix
 
 
+def plastic_share(density: Field) -> float:
+    return np.count_nonzero(density > _PLASTIC) / density.size
+
+
 def plastic_points(density: Field, stride: int) -> NDArray[np.floating]:
     """(n, 3): the indices (x, y, z) of the plastic among every `stride`-th voxel."""
     return np.array(np.nonzero(density[::stride, ::stride, ::stride] > _PLASTIC)[::-1], np.float32).T * stride

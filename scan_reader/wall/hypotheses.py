@@ -125,6 +125,9 @@ def _among_stubs(cells: WallCells, way: Upright, pilot: Map) -> Iterator[Hypothe
     """The mean of rival walks about the likeliest straight line, and then the best line as it was."""
     lines = list(straight_walks(way.odds * np.float32(_RIBBED_TRUST), pilot))
     plain = [_hypothesis(cells, way.on_wall(line), pilot) for line in lines]
+    if cells.odds.size > 3 * _USUAL_BOXES:  # so large a wall needs no more, and a wrong scale would take long
+        yield max(plain, key=lambda each: each.score)
+        return
     stepping = [way.on_wall(next(walks_over_stubs(line, way.odds, pilot))) for line in lines]
     fits = [each.fit(cells.odds, pilot) + line.score / 2 for each, line in zip(stepping, plain, strict=True)]
     best = int(np.argmax(fits))

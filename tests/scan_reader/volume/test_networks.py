@@ -15,10 +15,11 @@ from fragmark.store.keys import PUBLIC
 from print_sim.ct import scan_piece
 from print_sim.effects import Fracture, PrinterEffects, Scanner
 from scan_reader.volume import read_volume, reader
+from scan_reader.volume.learned import Specimen
 from scan_reader.volume.network import mix
 from scan_reader.volume.sightings import sightings
 from scan_reader.volume.sites import AROUND, PER_CELL, SITE_MM, SLICES, find_sites
-from scan_reader.volume.upright import move, transform
+from scan_reader.volume.upright import coarsen, move, transform
 
 TAG_ID = "00c0ffee12345678"
 CODES = [id_code("mosaic", Carrier.WIDTH, 64)]
@@ -92,3 +93,10 @@ def test_solid_plastic_reads_from_a_printer_that_lays_too_much():
     assert reading.match.tag_id.hex() == TAG_ID
     error = np.linalg.solve(scan.truth.to_voxel[:3, :3], reading.grid.to_scan[:3, :3] / CELL_MM) - np.eye(3)
     assert np.abs(error).max() < 0.03
+
+
+def test_noise_in_the_air_is_not_taken_for_plastic():
+    wall = np.zeros((60, 60, 60), np.float32)
+    wall[:, :, 28:32] = 1
+    noisy = wall + np.random.default_rng(0).normal(0, 0.35, wall.shape).astype(np.float32)
+    assert np.abs(Specimen.of(noisy, 0.12, *coarsen(noisy, 0.12)).plastic[:, 0] - 29.5).mean() < 2
