@@ -6,10 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fragmark.api.findings import Case, read_all
-from fragmark.commands.common.scan_options import add_reading_options, check_report_path, labelled_line
+from fragmark.commands.common.startup import quick_imports
 from fragmark.commands.common.terminal import Outcome, progress_bar
-from scan_reader.report import rows
+
+with quick_imports():
+    import scan_reader.matching  # noqa: F401  # every search needs it, and it brings the compiler
+    from fragmark.api.findings import Case, read_all
+    from fragmark.commands.common.scan_options import add_reading_options, check_report_path, labelled_line
+    from scan_reader.report import rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

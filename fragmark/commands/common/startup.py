@@ -1,4 +1,4 @@
-"""Process-wide tuning for the commands that tag. The Python API leaves its caller's process alone."""
+"""Process-wide tuning for tagging and reading. The Python API leaves its caller's process alone."""
 
 import gc
 import os
@@ -10,9 +10,9 @@ _LARGE_BLOCK_BYTES = 30 << 20
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Put this around the first import of numpy and the tagger.
+    """Put this around the first import of numpy and the tagger or reader.
 
-    BLAS threads do not speed tagging up, and spin on the other cores. Searching the new modules for garbage,
+    BLAS threads speed neither up, and spin on the other cores. Searching the new modules for garbage,
     while they load and again at exit, takes a tenth of a typical export.
     """
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
