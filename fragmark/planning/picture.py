@@ -16,7 +16,7 @@ from fragmark.planning.estimate import NEEDED_BITS
 from fragmark.planning.outlook import MOST, Outlook
 
 VIEWS = {"From above": (0, 1), "From the front": (0, 2), "From the side": (1, 2)}
-SCALE_G = (0.5, 1, 2, 4, 8, 16)
+SCALE_G = (0.25, 0.5, 1, 2, 4, 8)
 NO_TAG = "#d9d9d9"
 SMOOTHING_MM = 1.5
 """Evens out whether a wall happens to fall in one cell or across two."""
