@@ -60,6 +60,25 @@ def test_remove_keeps_what_the_user_has_changed_since(put):
     assert path.read_bytes() == b"perimeters = 5\npost_process = one\n"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell's operators")
+@pytest.mark.parametrize(
+    ("line", "left"),
+    [
+        ("other && {}", "other && true"),
+        ("other&&{}", "other&&true"),
+        ("rm a.tmp; nice {} --field 'a=b;c' 2>&1", "rm a.tmp; nice true"),
+        ('f() {{ {0} "$1" || {0} "$1" && other "$1"; }}; f', 'f() { true || true && other "$1"; }; f'),
+        ("env A='&&' {} --field a=b\\&c", None),
+    ],
+)
+def test_the_users_command_in_our_line_outlasts_apply_and_remove(line, left, put):
+    path = put("PrusaSlicer/print/Mine.ini", "post_process = \n")
+    install("prusaslicer")  # which leaves a backup without the user's command
+    path.write_text(f"post_process = {join_strings([line.format(line_to_paste('prusaslicer'))])}\n")
+    assert statuses(install("prusaslicer")) + statuses(remove("prusaslicer")) == ["unchanged", "removed"]
+    assert read_preset(path, path.parents[1]).scripts == ([left] if left else [])
+
+
 @pytest.mark.parametrize("slicer", ["OrcaSlicer", "BambuStudio"])
 def test_a_json_preset_keeps_what_it_inherits_and_its_info_file(slicer, put):
     index = {"process_list": [{"name": "0.20mm @V", "sub_path": "process/sub/other name.json"}]}

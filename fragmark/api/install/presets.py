@@ -33,7 +33,7 @@ def remove_line(slicer: str, data_folder: Path) -> list[Change]:
 
 def _as_before(preset: Preset, data_folder: Path) -> Preset | None:
     """The backup that differs from the preset by our line alone. After other edits there is none."""
-    for hook in hook_lines(preset.scripts)[:1]:
+    for hook in [each for each in hook_lines(preset.scripts) if not each.is_shared][:1]:
         for backup in backups_of(preset.path):
             with suppress(InputError):
                 old = read_preset(preset.path, data_folder, backup.read_bytes())
