@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from codec.errors import EXPECTED, AlreadyTaggedError, InputError, TooSmallError, UsageError, explain
+from codec.errors import EXPECTED, AlreadyTaggedError, TooSmallError, UnexpectedError, UsageError, explain
 from fragmark.commands.common.options import EXIT_CODES, Parser, add_one_file_options, tag_options
 from fragmark.commands.common.startup import quick_imports
 from fragmark.commands.common.terminal import Outcome, print_outcome
@@ -139,7 +139,7 @@ def _fail(caught: Exception, arguments: list[str]) -> Outcome:
     else:
         import traceback
 
-        error = InputError(f"unexpected {caught!r}: please report it, with {log_path()}")
+        error = UnexpectedError(f"unexpected {caught!r}: please report it, with {log_path()}")
         details = "\n" + "".join(traceback.format_exception(caught)).rstrip()
     message = " ".join(str(error).splitlines())
     if isinstance(error, TooSmallError) and any(word.startswith("--ticket") for word in arguments):

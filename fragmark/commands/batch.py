@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from codec.check import describe_key
-from codec.errors import UsageError
+from codec.errors import UnexpectedError, UsageError
 from fragmark.commands.common.options import add_tag_options, tag_options
 from fragmark.commands.common.startup import quick_imports
 from fragmark.commands.common.terminal import Outcome, progress_bar
@@ -63,7 +63,8 @@ def run(args: argparse.Namespace) -> Outcome:
             **tag_options(args),
         )
     _print_problems(result)
-    exit_code = min((file.exit_code for file in result.files if file.exit_code), default=0)
+    codes = {file.exit_code for file in result.files} - {0}
+    exit_code = UnexpectedError.exit_code if UnexpectedError.exit_code in codes else min(codes, default=0)
     return Outcome(result.to_dict(), _summary(result), exit_code)
 
 

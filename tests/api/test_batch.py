@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import fragmark
+from fragmark.api.batch import one_file
 from fragmark.api.batch.workers import run_all
 from fragmark.store import registry
 
@@ -31,6 +32,16 @@ def test_each_file_gets_its_own_id_and_bad_ones_do_not_stop_the_rest(batch, cli,
     assert cli("verify", tmp_path / "out/sub/=b.GCODE", "--json").facts["id"] == result.ids["sub/=b.GCODE"]
     (jobs / "0-empty.gcode").unlink()
     assert batch(jobs).code == 4
+
+
+def test_a_bug_has_its_own_exit_code_and_does_not_stop_the_rest(batch, part, tiny, no_workers, monkeypatch):
+    tag_file = one_file.tag_file
+    monkeypatch.setattr(
+        one_file, "tag_file", lambda path, *a, **k: tag_file(path if path == tiny else 0, *a, **k)
+    )
+    result = batch(part, tiny)
+    assert (result.code, [file["exit_code"] for file in result.facts["files"]]) == (5, [5, 4])
+    assert f"{part}: unexpected" in result.err
 
 
 @pytest.mark.parametrize("register", ["--register", "--no-register"])

@@ -56,7 +56,7 @@ def test_a_private_key_leaves_no_trace(hook, cli, part, home):
 def test_a_bug_stops_the_export_with_one_line_and_logs_the_rest(hook, part, part_text, home, monkeypatch):
     monkeypatch.setattr(tagging, "tag_stream", lambda *_: 1 / 0)
     result = hook(part)
-    assert (result.code, len(result.err.splitlines()), part.read_bytes()) == (3, 1, part_text)
+    assert (result.code, len(result.err.splitlines()), part.read_bytes()) == (5, 1, part_text)
     assert "Traceback" in (home / "hook.log").read_text()
 
 

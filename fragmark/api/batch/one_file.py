@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from codec.errors import EXPECTED, FragmarkError, InputError, explain
+from codec.errors import FragmarkError, InputError, explain
 from fragmark.api.batch.arrival import Stamp, stamp_of
 from fragmark.api.batch.earlier import follows, has_grown_from, rows_on_record
 from fragmark.api.recipe import Recipe
@@ -48,10 +48,8 @@ class Task(NamedTuple):
 def tag_one(folder: Path, task: Task) -> Done:
     try:
         return _tag_or_skip(task, folder / task.name)
-    except EXPECTED as error:
+    except Exception as error:  # even a bug that one file brings out must not stop the others
         return failed(task, explain(error))
-    except Exception as error:  # a bug that one file brings out must not stop the others
-        return failed(task, InputError(f"{task.job.source}: unexpected {error!r}: please report it"))
 
 
 def _tag_or_skip(task: Task, output: Path) -> Done:
