@@ -1,5 +1,9 @@
 """The errors a user can meet. They live in the lowest package so that every other one can raise them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 
 class FragmarkError(Exception):
     """Base of all expected failures. The message names the cause and the remedy."""
@@ -51,6 +55,15 @@ class UnexpectedError(FragmarkError):
 
 EXPECTED = (FragmarkError, OSError, MemoryError, ModuleNotFoundError)
 """What may go wrong without a bug."""
+
+
+@contextmanager
+def naming(path: Path, *others: type[Exception]) -> Iterator[None]:
+    """Names the file in an InputError from within. Errors of the `others` kinds become one too."""
+    try:
+        yield
+    except (InputError, *others) as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def explain(error: Exception) -> FragmarkError:

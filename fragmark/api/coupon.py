@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from codec.errors import InputError, UsageError
+from codec.errors import UsageError, naming
 from fragmark.coupon import photo
 from fragmark.coupon.banding import write_bands
 from fragmark.coupon.block import Machine, block_gcode
@@ -87,12 +87,10 @@ def band_sliced(design: Design, sliced: Path, output: Path, profile: str | None)
     totals: list[Totals] = []
     with open_plates(sliced) as job, atomic_write(output, Kind.GCODE, inputs=[sliced]) as file:
         job.fit_to_name(output.name)
-        try:
+        with naming(sliced):
             job.rewrite(
                 lambda plate, sink: totals.append(write_bands(design, plate.stream, sink, chosen)), file
             )
-        except InputError as error:
-            raise InputError(f"{sliced}: {error}") from None
     return _coupon(totals[0], job.warnings)
 
 

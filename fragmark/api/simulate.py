@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
-from codec.errors import InputError, UsageError
+from codec.errors import UsageError, naming
 from codec.progress import Progress, silent
 from fragmark.api.arguments import AnyPath, as_path, public
 from fragmark.store.atomic import atomic_write
@@ -163,11 +163,8 @@ def _choose(kind: str, effects: Mapping[str, float | bool]) -> list[Any]:
 
 
 def _load(source: Path, plate: int | None, gantry: Gantry) -> Job:
-    with open_gcode(source, plate) as stream:
-        try:
-            return load_job(stream, gantry)
-        except (SimulationError, InputError) as error:
-            raise InputError(f"{source}: {error}") from None
+    with open_gcode(source, plate) as stream, naming(source, SimulationError):
+        return load_job(stream, gantry)
 
 
 def save_volume(file: BinaryIO, scan: CtScan, suffix: str) -> None:

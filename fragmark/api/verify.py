@@ -1,16 +1,14 @@
 """Recovering the IDs from tagged G-code, and auditing it against its original."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from codec.carriers import Carrier
 from codec.catalog import PRINTABLE, id_code
 from codec.check import ID_BITS, Checker
-from codec.errors import InputError, UsageError
+from codec.errors import InputError, UsageError, naming
 from codec.progress import Progress
 from fragmark.api.arguments import AnyPath, as_keys, as_name, as_path, public
 from fragmark.store.keys import Key, reading_keys
@@ -113,14 +111,6 @@ def verify(
                 for old, new in zip(before.plates, job.plates, strict=True):
                     audits[new.number] = _audit(old.stream, new.stream, walls, chosen, stage("auditing"))
     return Verification(ids[0].id if ids else None, tuple(ids), marked, audits, tuple(warnings))
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def search_cells(

@@ -18,18 +18,12 @@ from scan_reader.formats.scale import is_too_small
 from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.image.objects import cut_objects
 from scan_reader.image.shards import same_face
-from scan_reader.pieces.masks import bounding_box
 from scan_reader.pieces.scene import Piece, overview, segmentations
 from scan_reader.pieces.view import Floats, Page, View, page_of, picture_view, volume_view
 from scan_reader.pieces.windows import Window, cut_out, windows, working_voxel_mm
 from scan_reader.reading import CellGrid, Reading, Verdict
+from scan_reader.report.facts import piece_box
 from scan_reader.search import MAX_PIECES, MAX_SEGMENTATIONS
-
-
-def piece_box(piece: Piece) -> Floats:
-    return (
-        piece.corner_mm + piece.voxel_mm * np.array([(s.start, s.stop) for s in bounding_box(piece.body)]).T
-    )
 
 
 def outline_box(outline: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scan_reader.formats.scan import Pictures, Volume
 from scan_reader.formats.text import MM_PER_INCH
 from scan_reader.pieces.masks import bounding_box
 from scan_reader.pieces.scene import Piece
-from scan_reader.pieces.view import View
+from scan_reader.pieces.view import Floats, View
 
 
 def rounded(values: Any, digits: int) -> Any:
@@ -32,10 +32,15 @@ def scan_facts(scan: Volume | Pictures) -> dict[str, Any]:
     }
 
 
+def piece_box(piece: Piece) -> Floats:
+    """(2, 3): the lowest and highest corner of a piece, as (z, y, x) in mm."""
+    sides = [(side.start, side.stop) for side in bounding_box(piece.body)]
+    return piece.corner_mm + piece.voxel_mm * np.array(sides).T
+
+
 def place_facts(piece: Piece) -> dict[str, Any]:
     """Where a piece lies, as (x, y, z) from the outer corner of the scan's first voxel."""
-    box = bounding_box(piece.body)
-    low, high = piece.corner_mm + piece.voxel_mm * np.array([(side.start, side.stop) for side in box]).T
+    low, high = piece_box(piece)
     return {
         "centre_mm": rounded((low + high)[::-1] / 2, 1),
         "size_mm": rounded((high - low)[::-1], 1),

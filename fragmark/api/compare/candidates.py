@@ -9,10 +9,10 @@ from typing import Any
 
 from codec.catalog import DEFAULT_CODE
 from codec.check import ID_BITS, Checker, check_value
-from codec.errors import InputError
+from codec.errors import InputError, naming
 from codec.progress import Progress
 from fragmark.api.opening import hashed
-from fragmark.api.verify import carried_cells, naming, search_cells
+from fragmark.api.verify import carried_cells, search_cells
 from fragmark.store import registry
 from fragmark.store.keys import Key
 from slicer_plugin.gcode.containers import Plate, open_plates

@@ -17,7 +17,7 @@ from fragmark.api.records import registered
 from scan_reader.compare.known import KnownIds
 from scan_reader.compare.looks import Exhibit, Look, Source, clarity
 from scan_reader.compare.placing import Origin
-from scan_reader.compare.search import outline_box, piece_box
+from scan_reader.compare.search import outline_box
 from scan_reader.compare.weighing import MATCH_BOUND, Score, best_look, judge, rules_out
 from scan_reader.pieces.view import View
 from scan_reader.report import comparing, facts
@@ -48,7 +48,7 @@ def _overlap(exhibit: Exhibit, result: Result) -> float:
     if exhibit.series:
         return 1.0
     if result.piece:
-        box = piece_box(result.piece)
+        box = facts.piece_box(result.piece)
     elif result.view.outline is not None and result.picture == exhibit.picture:
         box = outline_box(result.view.outline)
     else:
