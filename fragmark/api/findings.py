@@ -1,12 +1,12 @@
 """The finding over several scans, which one report shows together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from codec.errors import DecodeError, FragmarkError, explain
-from codec.progress import silent
+from codec.progress import Progress, silent
 from fragmark.api.opening import hashed_unread
 from fragmark.api.read import Finding, read
 from fragmark.store.atomic import atomic_write
@@ -14,6 +14,8 @@ from fragmark.store.kinds import Kind
 from fragmark.version import __version__
 from scan_reader.reading import Verdict
 from scan_reader.report import wording
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,25 @@ def grouped(scans: Sequence[Path], layers: bool) -> list[Sequence[Path]]:
     return [scans] if layers and not any(map(Path.is_dir, scans)) else [[scan] for scan in scans]
 
 
+def try_each(
+    groups: Sequence[Sequence[Path]],
+    search: Callable[[int, Path | Sequence[Path]], _Found],
+    progress: Progress,
+    keep_unread: bool = False,
+) -> Iterator[_Found | UnreadScan]:
+    """Gives `search` each scan's number and files. Among several, no fault in one stops the others.
+
+    keep_unread : even a lone scan that fails is put on record, for a report, and nothing is raised
+    """
+    for number, group in enumerate(groups):
+        try:
+            yield search(number, group if len(group) > 1 else group[0])
+        except Exception as error:  # even a bug that one scan brings out
+            if len(groups) == 1 and not keep_unread:
+                raise
+            yield UnreadScan(group[0], explain(error), hashed_unread(group, progress))
+
+
 def read_all(
     scans: Sequence[Path],
     *,
@@ -100,18 +121,11 @@ def read_all(
     keep_unread: bool = False,
     **options: Any,
 ) -> Findings:
-    """Reads each scan with the keywords of `read`. Among several, no fault in one stops the others.
-
-    keep_unread : even a lone scan that fails is put on record, for a report, and nothing is raised
-    """
-    groups = grouped(scans, layers)
-    found: list[Finding | UnreadScan] = []
-    for group in groups:
-        try:
-            found.append(read(group if len(group) > 1 else group[0], layers=layers, **options))
-        except Exception as error:  # even a bug that one scan brings out
-            if len(groups) == 1 and not keep_unread:
-                raise
-            hashes = hashed_unread(group, options.get("progress") or silent)
-            found.append(UnreadScan(group[0], explain(error), hashes))
+    """Reads each scan with the keywords of `read`, in the way of `try_each`."""
+    found = try_each(
+        grouped(scans, layers),
+        lambda _, scan: read(scan, layers=layers, **options),
+        options.get("progress") or silent,
+        keep_unread,
+    )
     return Findings(tuple(found), case)

@@ -47,6 +47,7 @@ def _registry(match: dict[str, Any] | None) -> Iterator[str]:
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    yield from (f"not read: {each['error']}" for each in facts["unread"])
     for piece in facts["pieces"]:
         yield f"{comparing.subject(facts, piece)}: {piece['summary']}"
         yield from _labelled(comparing.piece_rows(piece))
@@ -81,4 +82,5 @@ def run(args: argparse.Namespace) -> Outcome:
     if args.report:
         found.write_report(args.report, case)
         lines.append(f"Report: {args.report}")
-    return Outcome(facts, "\n".join(lines), 0 if found.id else DecodeError.exit_code)
+    failures = (each["exit_code"] for each in found.unread)
+    return Outcome(facts, "\n".join(lines), max(failures, default=0 if found.id else DecodeError.exit_code))

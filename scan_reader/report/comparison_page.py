@@ -7,7 +7,16 @@ from scan_reader.pieces.view import View
 from scan_reader.report import comparing, rows
 from scan_reader.report.figures import sections_png
 from scan_reader.report.origin_figure import origin_png
-from scan_reader.report.page import bullets, document, element, figure, table, verdict_box
+from scan_reader.report.page import (
+    bullets,
+    document,
+    element,
+    figure,
+    table,
+    unread_box,
+    unread_table,
+    verdict_box,
+)
 from scan_reader.report.rows import Facts
 
 _STYLES = {"match": "match", "another-tag": "differing", "undecided": "nothing"}
@@ -41,7 +50,10 @@ def render_comparison(facts: Facts, drawn: Sequence[tuple[View, Origin | None]])
     """`facts` is the JSON of `fragmark compare`. `drawn` has an item for each of its pieces."""
     match = facts["match"]
     lines = [f"{label}: {value}" for label, value in comparing.match_rows(match)] if match else []
-    body = [verdict_box(_STYLES[facts["verdict"]], facts["summary"], lines)]
+    body = [
+        verdict_box(_STYLES[facts["verdict"]], facts["summary"], lines),
+        *map(unread_box, facts["unread"]),
+    ]
     body += [element("h2", "Compared with"), table(comparing.candidate_rows(facts["candidates"]))]
     if facts["notes"]:
         body.append(element("h3", "Assumed, skipped or cut short") + bullets(facts["notes"]))
@@ -59,4 +71,6 @@ def render_comparison(facts: Facts, drawn: Sequence[tuple[View, Origin | None]])
     for finding in facts["scans"]:
         blind = [("Read blind", finding["summary"]), *rows.scan_rows(finding)]
         body += [element("h2", f"The scan {finding['scan']['path']}"), table(blind)]
+    for unread in facts["unread"]:
+        body += [element("h2", f"The scan {unread['scan']['path']}"), unread_table(unread)]
     return document("Fragmark comparison report", facts, body)

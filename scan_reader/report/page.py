@@ -38,10 +38,18 @@ def verdict_box(kind: str, summary: str, lines: Iterable[str]) -> str:
     return f'<div class="verdict {escape(kind)}">{headline}{details}</div>'
 
 
+def unread_box(unread: Facts) -> str:
+    return verdict_box("error", "not read", [unread["scan"]["path"], unread["error"]])
+
+
+def unread_table(unread: Facts) -> str:
+    return table([("Not read", unread["error"]), *rows.file_rows(unread["scan"])])
+
+
 def _verdicts(finding: Facts) -> Iterator[str]:
     """One box for each outcome, however many pieces share it."""
     if "error" in finding:
-        yield verdict_box("error", "not read", [finding["scan"]["path"], finding["error"]])
+        yield unread_box(finding)
         return
     alike: dict[tuple[str, ...], list[int]] = {}
     for number, (_, piece) in enumerate(rows.subjects(finding), 1):
@@ -96,7 +104,7 @@ def _piece(finding: Facts, number: int, view: View) -> Iterator[str]:
 def _scan(finding: Facts, views: Sequence[View]) -> Iterator[str]:
     yield element("h2", finding["scan"]["path"])
     if "error" in finding:
-        yield table([("Not read", finding["error"]), *rows.file_rows(finding["scan"])])
+        yield unread_table(finding)
         return
     yield table(rows.scan_rows(finding))
     if finding["notes"]:
@@ -127,7 +135,8 @@ def document(title: str, facts: Facts, findings: Iterable[str]) -> bytes:
     body += findings
     body += [element("h2", "Method"), *(element("p", text) for text in facts["method"])]
     body += [element("h2", "Limits"), bullets(facts["limits"])]
-    for scan in (finding["scan"] for finding in facts["scans"] if len(finding["scan"]["files"]) > 1):
+    scans = [each["scan"] for each in (*facts["scans"], *facts.get("unread", ()))]
+    for scan in (each for each in scans if len(each["files"]) > 1):
         listing = "\n".join(f"{file['sha256']}  {file['name']}" for file in scan["files"])
         body += [
             element("h2", f"SHA-256 of each file of {scan['path']}"),

@@ -160,13 +160,15 @@ def test_read_a_wall_photo_under_the_owners_key_beside_a_bad_file(page, tmp_path
 
 
 def test_compare_with_known_ids(page, tmp_path):
+    (tmp_path / "bare.raw").write_bytes(bytes(4096))
     go(page, "Read")
-    choose(page, "Choose scans or photos", GOLDEN / "width.tif")
+    choose(page, "Choose scans or photos", [GOLDEN / "width.tif", tmp_path / "bare.raw"])
     unfold(page, "Compare with known IDs")
     page.get_by_label("Known IDs").fill("0123456789abcdef")
     choose(page, "Choose tagged G-code", GOLDEN / "width.gcode.gz")
     shown = run(page, "Read and compare", "read-job")
     assert f"It matches a known ID\n\n{ID}" in shown and "candidates" in shown
+    assert "Not read\nbare.raw" in shown
     assert json.loads(download(page, "Download as JSON", tmp_path).read_text())["verdict"] == "match"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from codec.catalog import DEFAULT_CODE
 from codec.errors import UsageError
@@ -10,7 +11,7 @@ from fragmark.api.arguments import AnyId, AnyPath, as_id, as_keys, as_path, as_p
 from fragmark.api.compare.candidates import Candidates
 from fragmark.api.compare.results import Comparison, Match, PieceComparison
 from fragmark.api.compare.verdicts import Judge, Seen, paired
-from fragmark.api.findings import grouped
+from fragmark.api.findings import UnreadScan, grouped, try_each
 from fragmark.api.opening import open_for_search, refuse_in_doubt, scan_hints
 from fragmark.api.read import Finding, read_opened
 from fragmark.api.records import registry_facts
@@ -49,8 +50,8 @@ def compare(
     registry : True for the user's own, or the file of another. Its entries need their keys.
     together : the pieces are declared to be of one object, so their evidence is added
 
-    The other arguments are those of `read`. No match is a verdict, not an error. Raises InputError or
-    UsageError if a file cannot be used, or there is nothing to compare with.
+    The other arguments are those of `read`. No match is a verdict, not an error. A scan that cannot be used
+    stops no other: see `unread`. Raises InputError or UsageError if none can, or if the candidates cannot.
     """
     step, name = progress or silent, code or DEFAULT_CODE
     hints = scan_hints(voxel_mm, dpi, shape, dtype=dtype, layers=layers, offset=offset)
@@ -74,20 +75,31 @@ def compare(
         )
 
     judge = Judge(candidates, records, step)
-    findings: list[Finding] = []
-    seen: list[Seen] = []
-    for done, group in enumerate(groups):
+
+    def search(done: int, files: Path | Sequence[Path]) -> tuple[Finding, list[Seen]]:
         own = labelled(step, "scan", done, len(groups))
-        path, opened = open_for_search(group if len(group) > 1 else group[0], hints)
+        path, opened = open_for_search(files, hints)
         finding, results = read_opened(path, opened, hints, candidates.keys, name, records, own)
         exhibits = find_exhibits(opened, judge.known, own, notes) if name == DEFAULT_CODE else []
         looks = [look for exhibit in exhibits for source in exhibit.sources for look in source]
         if finding.verdict == Verdict.NOTHING and clarity(looks, judge.known) < CLEAR_NATS:
             refuse_in_doubt(path, opened)
-        findings.append(replace(finding, registry=consulted))
-        seen += paired(finding, exhibits, results)
-        notes += finding.notes
-    return _comparison(judge, seen, together, findings, candidates, list(dict.fromkeys(notes)))
+        notes.extend(finding.notes)
+        return replace(finding, registry=consulted), list(paired(finding, exhibits, results))
+
+    findings: list[Finding] = []
+    seen: list[Seen] = []
+    unread: list[UnreadScan] = []
+    for each in try_each(groups, search, step):
+        if isinstance(each, UnreadScan):
+            unread.append(each)
+        else:
+            findings.append(each[0])
+            seen += each[1]
+    if not findings:
+        raise unread[0].error
+    found = _comparison(judge, seen, together, findings, candidates, list(dict.fromkeys(notes)))
+    return replace(found, unread=[each.to_dict() | {"exit_code": each.error.exit_code} for each in unread])
 
 
 def _comparison(

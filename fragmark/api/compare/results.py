@@ -79,6 +79,7 @@ class Comparison:
     together : the match of all pieces summed, if they were declared to be of one object
     candidates : how many there were, and where they came from
     scans : each scan as `read` finds it, blind
+    unread : each scan that could not be used: its `error`, the `exit_code`, and a `scan` with path and hashes
     """
 
     id: str | None
@@ -94,6 +95,7 @@ class Comparison:
     notes: list[str]
     next_steps: list[str]
     version: str = __version__
+    unread: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self, case: Case = Case(), report: Path | None = None) -> dict[str, Any]:
         """The facts that `fragmark compare --json` prints."""

@@ -82,6 +82,7 @@ function finding(found, address, { sample }) {
 
 function comparison(found, address) {
   const { match, pieces } = found;
+  for (const { error } of found.unread) revealControls(error);
   const several = (piece) => pieces.some((other) => other !== piece && other.scan === piece.scan);
   const name = (piece) => h("bdi", several(piece) ? `${piece.scan}, piece ${piece.number}` : piece.scan);
   const foundBy = { comparison: "comparison, not by blind reading", reading: "blind reading" };
@@ -102,6 +103,7 @@ function comparison(found, address) {
       pieces.length > 1 && [h("h3", "Each piece"), list(pieces.map(pieceLine))],
       recorded(match?.registry),
       advice(found.next_steps)),
+    found.unread.map(scanCards),
     noted(found.notes),
     reportCard(found, address),
   ];

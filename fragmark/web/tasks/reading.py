@@ -104,6 +104,7 @@ def compare_with_known(work: Work) -> Parts:
     facts = found.to_dict(case, Path(REPORT))
     shown = {name: facts[name] for name in ("verdict", "summary", "match", "pieces")}
     shown |= {name: _for_the_page(facts[name]) for name in ("notes", "next_steps")}
+    shown["unread"] = list(map(_shown, facts["unread"]))
     yield {"comparison": _saved(work, facts) | shown | {"candidates": facts["candidates"]["count"]}}
 
 

@@ -11,6 +11,7 @@ import fragmark
 import sample_models
 from fragmark.api.simulate import save_volume
 from fragmark.store import registry
+from fragmark.store.hashing import file_sha256
 from fragmark.store.keys import create_key
 from print_sim.ct import scan_piece
 from print_sim.effects import Scanner
@@ -87,6 +88,17 @@ def test_crumbs_match_together_but_not_alone(farm, cli):
     assert result.code == 0
     assert result.out.count("not enough to say on its own") == 2
     assert f"together match ID {TAG_ID}" in result.out and "at least one of the pieces" in result.out
+
+
+def test_a_scan_that_cannot_be_used_does_not_stop_the_others(farm, cli, tmp_path):
+    (torn := tmp_path / "torn.png").write_bytes(b"\x89PNG torn")
+    options = ("--id", TAG_ID, "--key-file", farm.key, "--report", tmp_path / "report.html", "--json")
+    result = cli("compare", torn, farm.small, *options)
+    (unread,) = result.facts["unread"]
+    assert (result.code, result.facts["id"], unread["scan"]["path"]) == (3, TAG_ID, str(torn))
+    assert file_sha256(torn) in (tmp_path / "report.html").read_text("utf-8")
+    neither = cli("compare", torn, tmp_path / "gone.png", *options)
+    assert (neither.code, "verdict" in neither.facts, "torn.png" in neither.err) == (3, False, True)
 
 
 def test_bad_calls_name_their_remedy(farm, cli, part):
