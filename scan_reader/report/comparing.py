@@ -73,7 +73,9 @@ def summary(pieces: Sequence[Facts], outcome: Outcome, ids: Sequence[str], toget
     """For all the pieces, whose most telling outcome is given."""
     alike = [piece for piece in pieces if piece["verdict"] == outcome.verdict]
     if together and len(ids) == 1 and len(alike) < len(pieces):
-        return f"the {len(pieces)} pieces together match ID {ids[0]}"
+        if all(piece["verdict"] != Outcome.OTHER_WORD.verdict for piece in pieces):
+            return f"the {len(pieces)} pieces together match ID {ids[0]}"
+        return f"at least one of the {len(pieces)} pieces matches ID {ids[0]}, but not all carry that tag"
     if len(pieces) == 1:
         return pieces[0]["summary"]
     if outcome.verdict == Outcome.TOO_LITTLE.verdict:

@@ -16,6 +16,7 @@ from fragmark.store.keys import create_key
 from print_sim.ct import scan_piece
 from print_sim.effects import Scanner
 from print_sim.job import load_job
+from scan_reader.report.comparing import Outcome, summary
 
 TAG_ID, NEIGHBOUR, UNRELATED = "0123456789abcdef", "0123456789abcdee", "f00dfacecafebeef"
 
@@ -88,6 +89,11 @@ def test_crumbs_match_together_but_not_alone(farm, cli):
     assert result.code == 0
     assert result.out.count("not enough to say on its own") == 2
     assert f"together match ID {TAG_ID}" in result.out and "at least one of the pieces" in result.out
+
+
+def test_pieces_are_not_said_to_match_together_if_one_carries_another_tag():
+    pieces = [{"verdict": verdict} for verdict in ("undecided", "undecided", "another-tag")]
+    assert summary(pieces, Outcome.MATCH, [TAG_ID], together=True).startswith("at least one of the 3")
 
 
 def test_a_scan_that_cannot_be_used_does_not_stop_the_others(farm, cli, tmp_path):
