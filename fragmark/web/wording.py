@@ -50,6 +50,7 @@ _PHRASES = {
     r"write it with 'fragmark coupon --phone -o coupon.stl'": "use “Get the plain block”",
     r"(?:with |run: )'?fragmark coupon --phone --scan(?: PHOTO)?'?": "under Set-up",
     r"use 'fragmark read'": "give it under Read",
+    r"name another, or pass --id or --gcode": "add another, or known IDs or tagged files",
     r"run this again": "try again",
 }
 _COMMAND_OR_FLAG = re.compile(

@@ -15,6 +15,7 @@ from benchmarks.support.page import wait_for_job
 GOLDEN = Path(__file__).parents[1] / "format" / "golden"
 ID = "00c0ffee12345678"
 MARKUP = "<img src=x onerror=alert(1)><b id=planted>" if os.name == "posix" else "&lt;b&gt;"
+FLAG = re.compile(r"\w --[a-z]")
 VIEWS = ("Tag", "Read", "Registry", "Set-up")
 
 COLOURED_PIXELS = """canvas => {
@@ -137,7 +138,8 @@ def test_read_a_folder_of_ct_slices_and_get_the_report(page, app, tmp_path):
         MARKUP,
         folder.name,
     )
-    assert ID in download(page, "Download the report", tmp_path).read_text(encoding="utf-8")
+    saved = download(page, "Download the report", tmp_path).read_text(encoding="utf-8")
+    assert ID in saved and "from “Voxel size”" in saved and not FLAG.search(saved)
     unfold(page, "Show it here")
     report = page.frame_locator("iframe")
     report.get_by_text(MARKUP).wait_for()
@@ -169,6 +171,8 @@ def test_compare_with_known_ids(page, tmp_path):
     shown = run(page, "Read and compare", "read-job")
     assert f"It matches a known ID\n\n{ID}" in shown and "candidates" in shown
     assert "Not read\nbare.raw" in shown
+    report = download(page, "Download the report", tmp_path).read_text(encoding="utf-8")
+    assert "“Number type”" in report and not FLAG.search(report)
     assert json.loads(download(page, "Download as JSON", tmp_path).read_text())["verdict"] == "match"
 
 

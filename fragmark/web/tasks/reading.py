@@ -1,15 +1,16 @@
 """The Read view."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 from codec.errors import UsageError
-from fragmark.api.compare import compare
-from fragmark.api.findings import Case, read_all
+from fragmark.api.compare import Comparison, compare
+from fragmark.api.findings import Case, UnreadScan, read_all
 from fragmark.api.keys import own_key, own_keys
 from fragmark.api.opening import parse_voxel
+from fragmark.api.read import Finding, PieceFinding
 from fragmark.api.recipe import make_recipe
 from fragmark.api.samples import SCANNED_MODEL, scan_sample, write_sample
 from fragmark.api.tag import tag_file
@@ -18,6 +19,8 @@ from fragmark.web.wording import for_the_page
 
 FACTS = "finding.json"
 SAMPLE_ID = "00c0ffee12345678"
+
+_Worded = TypeVar("_Worded", Finding, PieceFinding, Comparison)
 
 
 def _scan_options(work: Work) -> Facts:
@@ -43,21 +46,39 @@ def _scan_options(work: Work) -> Facts:
     }
 
 
-def _for_the_page(messages: Iterable[str]) -> list[str]:
-    return list(map(for_the_page, messages))
+def _worded(found: _Worded) -> _Worded:
+    """With its notes and advice naming the page's controls, here and in the report."""
+    names = [name for name in ("notes", "next_steps") if hasattr(found, name)]
+    changes: dict[str, Any] = {name: list(map(for_the_page, getattr(found, name))) for name in names}
+    return replace(found, **changes)
+
+
+def _worded_finding(finding: Finding) -> Finding:
+    scan = finding.scan
+    if scan["voxel_from"]:
+        scan = scan | {"voxel_from": for_the_page(scan["voxel_from"])}
+    return replace(_worded(finding), scan=scan, pieces=tuple(map(_worded, finding.pieces)))
+
+
+def _worded_scan(scan: Finding | UnreadScan) -> Finding | UnreadScan:
+    if isinstance(scan, Finding):
+        return _worded_finding(scan)
+    return replace(scan, error=type(scan.error)(for_the_page(str(scan.error))))
 
 
 def _shown(scan: Facts) -> Facts:
     """What the page says of one scan. The rest, such as a hash for each slice, is in the report."""
     pieces = [
-        {name: piece.get(name) for name in ("id", "verdict", "summary", "key", "registry", "cells")}
-        | {"next_steps": _for_the_page(piece["next_steps"])}
+        {
+            name: piece.get(name)
+            for name in ("id", "verdict", "summary", "key", "registry", "cells", "next_steps")
+        }
         for piece in ([] if "error" in scan else scan["pieces"] or [scan])
     ]
     return {
         "name": scan["scan"]["path"],
-        "error": for_the_page(scan.get("error", "")),
-        "notes": _for_the_page(scan.get("notes", ())),
+        "error": scan.get("error", ""),
+        "notes": scan.get("notes", []),
         "pieces": pieces,
     }
 
@@ -79,6 +100,7 @@ def _case(form: Form) -> Case:
 def read(work: Work) -> Parts:
     case, options = _case(work.form), _scan_options(work)
     findings = read_all(work.files(), case=case, keep_unread=True, registry=_registry(work), **options)
+    findings = replace(findings, scans=tuple(map(_worded_scan, findings.scans)))
     work.progress("writing the report", 0.0)
     findings.write_report(work.output(REPORT))
     facts = findings.to_dict(Path(REPORT))
@@ -95,6 +117,8 @@ def compare_with_known(work: Work) -> Parts:
         together=form.flag("one_object"),
         **_scan_options(work),
     )
+    unread = [each | {"error": for_the_page(each["error"])} for each in found.unread]
+    found = replace(_worded(found), scans=tuple(map(_worded_finding, found.scans)), unread=unread)
     if _registry(work) and not form.flag("whole_registry"):
         found.notes.append(
             "The owner's registry was not used, since its IDs were not among those to compare."
@@ -102,8 +126,7 @@ def compare_with_known(work: Work) -> Parts:
     work.progress("writing the report", 0.0)
     found.write_report(work.output(REPORT), case)
     facts = found.to_dict(case, Path(REPORT))
-    shown = {name: facts[name] for name in ("verdict", "summary", "match", "pieces")}
-    shown |= {name: _for_the_page(facts[name]) for name in ("notes", "next_steps")}
+    shown = {name: facts[name] for name in ("verdict", "summary", "match", "pieces", "notes", "next_steps")}
     shown["unread"] = list(map(_shown, facts["unread"]))
     yield {"comparison": _saved(work, facts) | shown | {"candidates": facts["candidates"]["count"]}}
 
