@@ -12,6 +12,10 @@ StateChanges = tuple[tuple[str, Any], ...]
 FENCE: StateChanges = (("fence", True),)
 """The command may use the E position or the feed rate, so both must be the original's when it runs."""
 
+OBJECT_FENCE: StateChanges = (("object_fence", True),)
+"""What follows may be cancelled, so the feed rate must be the original's. E need not be: whatever skips an
+object takes the E position from the lines that it skips. A vase has such a label in its bead at each turn."""
+
 _HARMLESS = frozenset((
     # Waiting, units, progress, messages, reports, lights, sounds and pins
     "G4", "G21", "M400", "M27", "M31", "M42", "M70", "M72", "M73", "M74", "M75", "M76", "M77", "M78", "M105",
@@ -68,7 +72,7 @@ def _lost(name: str) -> StateChanges:
 
 
 def _object(label: str | None) -> StateChanges:
-    return (*FENCE, ("label", label and label.strip(" '\"")[:_MAX_LABEL_CHARS]))
+    return (*OBJECT_FENCE, ("label", label and label.strip(" '\"")[:_MAX_LABEL_CHARS]))
 
 
 def _feature(name: str) -> StateChanges:
@@ -104,7 +108,7 @@ def _comment(text: str) -> StateChanges:
     if colon and key == "printing":
         return (("object_name", text.partition(":")[2].strip()[:_MAX_LABEL_CHARS]),)
     if colon and key == "printing_id":
-        return (*FENCE, ("named_number", value.strip()[:_MAX_LABEL_CHARS]))
+        return (*OBJECT_FENCE, ("named_number", value.strip()[:_MAX_LABEL_CHARS]))
     return ()
 
 
@@ -112,9 +116,9 @@ def _numbered_object(arguments: str) -> StateChanges:
     """M486: S selects an object by number, and A names the selected one in free text."""
     found = re.match(r"\s*(?:S\s*(-?\d{1,9}))?\s*(?:A(.*))?", arguments, re.I)
     number, name = found.groups() if found else (None, None)
-    effects = FENCE
+    effects = OBJECT_FENCE
     if number is not None:
-        effects = _object(None) if int(number) < 0 else (*FENCE, ("number", str(int(number))))
+        effects = _object(None) if int(number) < 0 else (*OBJECT_FENCE, ("number", str(int(number))))
     return (*effects, ("number_name", name.strip(" '\"")[:_MAX_LABEL_CHARS])) if name else effects
 
 
@@ -136,7 +140,7 @@ def _command(text: str, firmware: str) -> StateChanges:
     found = re.match(r"([GMT])0*(\d{1,9}(?:\.\d+)?)|\w+", text, re.I | re.ASCII)
     if not found:
         if text.startswith("@Object"):  # OctoPrint's object labels
-            return FENCE
+            return OBJECT_FENCE
         return () if text == "%" else _lost(ascii(text.split()[0]))
     name = (found[1] + found[2] if found[1] else found[0]).upper()
     arguments = text[found.end() :]

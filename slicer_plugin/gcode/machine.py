@@ -224,7 +224,7 @@ class Machine:
         return fences * np.uint8(Gap.MAY_USE_E) - sets_e
 
     def _epochs(self, fences: Bytes) -> Index:
-        epoch = self.epoch + np.cumsum(fences != 0)
+        epoch = self.epoch + np.cumsum((fences != 0) | self.state.flags("object_fence"))
         self.epoch = epoch[-1]
         return epoch
 

@@ -114,13 +114,15 @@ def _box(
     return "\n".join([*pen.lines, "G1 Z50 F720", "M104 S0", "M84", ""]).encode()
 
 
-def _vase():
-    pen = Pen(absolute=False, retract="slicer")
+def _vase(absolute=False, each_turn=()):
+    pen = Pen(absolute, retract="slicer")
     pen.z = 0.2
     pen.say(";TYPE:External perimeter")
     pen.circle(50, 50, 20, "full")
     for step in range(1, 60 * 50):
         angle = step / 60 * 2 * math.pi
+        if step % 60 == 1:
+            pen.say(*each_turn)
         pen.line(50 + 20 * math.cos(angle), 50 + 20 * math.sin(angle), f" Z{0.2 + 0.2 * step / 60:.3f}")
     return "\n".join([*pen.lines, ""]).encode()
 

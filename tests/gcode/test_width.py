@@ -126,6 +126,21 @@ def test_a_vase_needs_all_walls(g):
         g.round_trip(original, walls="all")
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [";MESH:vase.stl"],
+        ["; stop printing object vase", "; printing object vase"],
+        ["M486 S-1", "M486 S0"],
+        ["EXCLUDE_OBJECT_END", "EXCLUDE_OBJECT_START NAME=vase"],
+    ],
+)
+def test_a_vase_with_absolute_e_carries_the_tag_across_its_object_labels(g, labels):
+    original = g.vase(absolute=True, each_turn=labels)
+    g.round_trip(original, walls="all")
+    assert "command_in_bead" not in g.tag(original, walls="all")[1].skipped_mm3
+
+
 def test_a_scarf_ramp_is_left_alone_and_starts_no_layer(g):
     ramp = b"G1 X30 Y30 Z1.02\nG1 X34 Y30 Z1.1 E.03\nG1 X38 Y30 Z1.2 E.09\n"
     parts = g.box().split(b";TYPE:Perimeter\n")

@@ -13,7 +13,7 @@ from codec.errors import InputError
 from slicer_plugin.carriers.orientation.maze import Indices
 from slicer_plugin.carriers.orientation.region import WIDEST_SPACING_MM, Fill, usual
 from slicer_plugin.gcode.block import Block
-from slicer_plugin.gcode.directives import FENCE, interpret
+from slicer_plugin.gcode.directives import FENCE, OBJECT_FENCE, interpret
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.moves import Moves
 from slicer_plugin.gcode.numbering import unnumbered
@@ -57,8 +57,8 @@ def is_motion(line: bytes) -> bool:
 
 def is_movable(line: bytes) -> bool:
     """Whether a line is a remark or a setting that may as well come at the end of the region."""
-    changes_object = FENCE[0] in interpret(unnumbered(line)[1].strip(), "marlin")
-    return _MOVABLE.match(command_of(line)) is not None and not changes_object
+    unfenced = {*FENCE, *OBJECT_FENCE}.isdisjoint(interpret(unnumbered(line)[1].strip(), "marlin"))
+    return _MOVABLE.match(command_of(line)) is not None and unfenced
 
 
 @dataclass(frozen=True, eq=False)
