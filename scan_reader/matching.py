@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 
 import numba
 import numpy as np
@@ -89,12 +90,11 @@ class Pilot:
         )
         cells = np.indices(soft.shape, sparse=True)
         guesses: list[tuple[Tile, int]] = []
-        for tries in sorted({1, limit}):  # the best guess of every code comes before the long lists
-            for candidate in self.codes:
+        lists = [enumerate(candidate.code.candidates(soft, limit, shift)) for candidate in self.codes]
+        for tries in (1, limit):  # the best guess of every code comes before the long lists
+            for candidate, messages in zip(self.codes, lists, strict=True):
                 code = candidate.code
-                for rank, message in enumerate(code.candidates(soft, tries, shift)):
-                    if rank == 0 and tries > 1:
-                        continue
+                for rank, message in islice(messages, tries):
                     if match := checker.open(message, candidate.id_bits):
                         tile = candidate.tile(match.tag_id, checker.keys[match.key_index])
                         grid = CellGrid(soft, tile.chips(*cells, shift=shift), to_scan)

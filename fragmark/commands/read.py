@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fragmark.commands.common.startup import quick_imports
+from fragmark.commands.common.startup import quick_imports, quick_kernels
 from fragmark.commands.common.terminal import Outcome, progress_bar
 
 with quick_imports():
@@ -42,6 +42,7 @@ def _lines(finding: dict[str, Any]) -> Iterator[str]:
 def run(args: argparse.Namespace) -> Outcome:
     if args.report:
         check_report_path(args.report, args.scans)
+    quick_kernels()
     names = ("dpi", "code", "shape", "dtype", "offset", "layers", "registry")
     options = {name: getattr(args, name) for name in names}
     with progress_bar() as progress:

@@ -1,7 +1,9 @@
 """Cuts the slices out of a CT volume that may show a re-hatched layer."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
@@ -9,7 +11,8 @@ from scipy import fft, ndimage
 from scan_reader.image.face import Face
 from scan_reader.image.levels import Grey, Level, Matrix
 from scan_reader.image.squaring import is_tag_spacing
-from scan_reader.volume.upright import Field, resample
+from scan_reader.threads import side_by_side
+from scan_reader.volume.upright import Field, resample, sample
 
 _COARSE_MM = 0.5
 _SLICE_MM = 0.08
@@ -75,17 +78,19 @@ def hatched_slices(density: Field, voxel_mm: float, axis: NDArray[np.floating]) 
     # A part that is solid throughout has too many, and its skins are the likeliest to be tagged.
     heights = np.union1d(heights[: _MAX_SLICES // 2], heights[-_MAX_SLICES // 2 :])
 
+    def score(height: np.integer) -> float:
+        middle = _cut(density, to_scan, height + bend, _middle(solid[height]))
+        return _gratings(Level(middle.grey, 1), 1)[0]
+
     scores = np.zeros(len(coarse))
-    for height in heights:
-        sample = _cut(density, to_scan, height + bend, _middle(solid[height]))
-        scores[height] = _gratings(Level(sample.grey, 1), 1)[0]
+    scores[heights] = side_by_side(score, heights)
     scores *= scores == ndimage.maximum_filter1d(scores, 3)
     # The outermost layers are the ones that are usually tagged, and the faintest: they are always tried.
     skins = [heights[0] + _SKIN_SLICES, heights[-1] - _SKIN_SLICES]
     scores[np.intersect1d(skins, heights)] += 2 * _MIN_GRATINGS_RATIO
     clearest = np.argsort(-scores, kind="stable")
     offered = clearest[scores[clearest] > _MIN_GRATINGS_RATIO][:_MAX_OFFERED]
-    return [_cut(density, to_scan, height + bend, solid[height]) for height in offered]
+    return side_by_side(lambda height: _cut(density, to_scan, height + bend, solid[height]), offered)
 
 
 def _bend(coarse: Field) -> NDArray[np.floating]:
@@ -127,17 +132,35 @@ def _cut(density: Field, to_scan: Matrix, surface: NDArray[np.floating], solid: 
     """The volume on a surface, given as heights (y, x) in the coarse grid, over the box that is solid."""
     zoom = _PIXEL_MM / _COARSE_MM
     rows, columns = np.nonzero(solid)
-    y, x = np.mgrid[rows.min() : rows.max() + zoom : zoom, columns.min() : columns.max() + zoom : zoom]
-    z = ndimage.map_coordinates(surface, [y, x], order=1, mode="nearest")
-    voxels = np.tensordot(to_scan[2::-1], [x, y, z, np.ones_like(x)], 1)
-    grey = sum(
-        ndimage.map_coordinates(density, voxels + dz * to_scan[2::-1, 2, None, None], order=1) for dz in _SLAB
-    )
+    y, x = (np.arange(each.min(), each.max() + zoom, zoom) for each in (rows, columns))
+    heights = _between(y, surface.shape[0]) @ surface @ _between(x, surface.shape[1]).T
     plane = np.diag([zoom, zoom, 1.0, 1.0])
     plane[:2, 3] = columns.min(), rows.min()
     places = np.c_[(columns - columns.min()) / zoom, (rows - rows.min()) / zoom, np.ones(len(rows))]
     plane[2, [0, 1, 3]] = np.linalg.lstsq(places, surface[solid], rcond=None)[0]
-    return Slice(np.asarray(grey), places[:, :2], to_scan @ plane)
+    return Slice(_slab(density, to_scan, x, y, heights), places[:, :2], to_scan @ plane)
+
+
+def _between(places: NDArray[np.floating], size: int) -> Matrix:
+    """(places, size): the weights that interpolate linearly."""
+    return np.maximum(1 - np.abs(np.minimum(places, size - 1)[:, None] - np.arange(size)), 0)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _slab(density: Field, to_scan: Matrix, x: NDArray, y: NDArray, heights: NDArray) -> Grey:
+    """The density summed over _SLAB, about the heights (y, x)."""
+    grey = np.zeros(heights.shape, dtype=np.float32)
+    for row in range(len(y)):
+        for column in range(len(x)):
+            for above in _SLAB:
+                i, j, k = x[column], y[row], heights[row, column] + above
+                grey[row, column] += sample(
+                    density,
+                    to_scan[0, 0] * i + to_scan[0, 1] * j + to_scan[0, 2] * k + to_scan[0, 3],
+                    to_scan[1, 0] * i + to_scan[1, 1] * j + to_scan[1, 2] * k + to_scan[1, 3],
+                    to_scan[2, 0] * i + to_scan[2, 1] * j + to_scan[2, 2] * k + to_scan[2, 3],
+                )
+    return grey
 
 
 def _gratings(level: Level, padding: int) -> tuple[float, NDArray[np.floating]]:
@@ -146,8 +169,16 @@ def _gratings(level: Level, padding: int) -> tuple[float, NDArray[np.floating]]:
     size = fft.next_fast_len(padding * max(level.grey.shape))
     power = np.abs(fft.fft2(level.texture, (size, size))) ** 2
     ratio = power / (ndimage.uniform_filter(power, padding * _SURROUND_BINS, mode="wrap") + 1e-9)
-    cycles = fft.fftfreq(size)
-    both = np.sqrt(ratio * ratio.T[-np.arange(size)])
-    both *= is_tag_spacing(np.hypot(cycles[:, None], cycles) / _PIXEL_MM)
-    row, column = np.unravel_index(both.argmax(), both.shape)
-    return float(both[row, column]), cycles[[column, row]]
+    rows, columns = _tag_bins(size)
+    both = ratio[rows, columns] * ratio[columns, -rows]
+    if not both.size:
+        return 0.0, np.zeros(2)
+    best = both.argmax()
+    return float(np.sqrt(both[best])), fft.fftfreq(size)[[columns[best], rows[best]]]
+
+
+@lru_cache(maxsize=8)
+def _tag_bins(size: int) -> tuple[NDArray[np.intp], ...]:
+    """The rows and columns that lie at a tag's spacing, in the first quarter of a square spectrum."""
+    cycles = fft.fftfreq(size)[: (size + 1) // 2]
+    return np.nonzero(is_tag_spacing(np.hypot(cycles[:, None], cycles) / _PIXEL_MM))

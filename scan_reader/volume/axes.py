@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scan_reader.volume.faces import face_axes
-from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.tone import tone_axes
 from scan_reader.volume.upright import Field, distinct
 
@@ -43,9 +42,8 @@ def _pool(axes: list[Axis], suggested: list[NDArray], weight: float, error_degre
             twin.direction, twin.error = new.direction, new.error
 
 
-def ranked_axes(density: Field, voxel_mm: float, coarse: Field, coarse_mm: float) -> Iterator[Axis]:
-    """Likeliest first. `coarse` is the same piece from `coarsen`. The slow cues wait until needed."""
-    lines, rows = layer_axes(density, voxel_mm)
+def ranked_axes(lines: list[NDArray], rows: list[NDArray], coarse: Field, coarse_mm: float) -> Iterator[Axis]:
+    """Likeliest first, given what `layer_axes` and `coarsen` made of a piece. Slow cues wait until needed."""
     axes: list[Axis] = []
     _pool(axes, lines, weight=1.0, error_degrees=0.8)
     _pool(axes, rows, weight=0.8, error_degrees=0.7)

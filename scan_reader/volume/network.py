@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from scan_reader.threads import batches, side_by_side
 from scan_reader.volume.sites import Sites
 
 Table = NDArray[np.float32]
@@ -18,7 +19,7 @@ Table = NDArray[np.float32]
 STEPS = (1, 1, 2, 1, 2, 1)
 """How far away the neighbours of each round are. A network may have fewer rounds."""
 
-_BATCH = 1024
+_BATCH = 2048
 """Sites at a time, so that the work stays in the cache."""
 
 
@@ -38,14 +39,36 @@ def run_network(name: str, sites: Sites) -> Table:
     neighbours = {step: sites.neighbours(step) for step in set(STEPS)}
     channels = sites.windows(neighbours[1]) @ weights["first"] + weights["first_bias"]
     channels[:-1] += weights["in_cell"][sites.in_cell]
-    width = channels.shape[1]
     rounds = zip(STEPS, *(weights[key] for key in ("taps", "inner", "inner_bias", "outer")), strict=False)
-    for step, taps, inner, bias, outer in rounds:
-        mixed = mix(channels, neighbours[step], taps)
-        for start in range(0, len(channels), _BATCH):
-            both = mixed[start : start + _BATCH] @ inner + bias
-            channels[start : start + _BATCH] += (both[:, :width] * both[:, width:].clip(0, 1)) @ outer
+    for step, *tables in rounds:
+        channels = _round(channels, neighbours[step], *tables)
     return channels[:-1] @ weights["last"] + weights["last_bias"]
+
+
+def _round(
+    channels: Table, neighbours: NDArray[np.uint32], taps: Table, inner: Table, bias: Table, outer: Table
+) -> Table:
+    after = np.empty_like(channels)
+
+    def work(rows: slice) -> None:
+        gated = _gated(mix(channels, neighbours[rows], taps) @ inner, bias)
+        np.add(channels[rows], gated @ outer, out=after[rows])
+
+    side_by_side(work, batches(len(channels), _BATCH))
+    return after
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _gated(both: Table, bias: Table) -> Table:
+    """With the bias added, the first half of each row times the second, which is held between 0 and 1."""
+    width = both.shape[1] // 2
+    gated = np.empty((len(both), width), dtype=np.float32)
+    for site in range(len(both)):
+        for channel in range(width):
+            other = np.uint32(width + channel)
+            gate = min(max(both[site, other] + bias[other], np.float32(0)), np.float32(1))
+            gated[site, channel] = (both[site, channel] + bias[channel]) * gate
+    return gated
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
@@ -58,8 +81,8 @@ def rows_around(rows: NDArray[np.uint32]) -> tuple[int, ...]:
 def mix(channels: Table, neighbours: NDArray[np.uint32], taps: Table) -> Table:
     """Each channel's sum over a site's neighbours, with the (11, width) `taps`. Zeroes the row of air."""
     channels[-1] = 0
-    mixed = np.empty_like(channels)
-    for site in range(len(channels)):
+    mixed = np.empty((len(neighbours), channels.shape[1]), dtype=channels.dtype)
+    for site in range(len(neighbours)):
         rows = rows_around(neighbours[site])
         for channel in range(channels.shape[1]):
             total = np.float32(0)

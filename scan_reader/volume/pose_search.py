@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_MM, CELL_PITCH_MM
 from scan_reader.matching import SYMMETRIES, Pilot
+from scan_reader.threads import side_by_side
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.pose import Pose
 from scan_reader.volume.sites import SITE_MM
@@ -53,21 +54,21 @@ def turned_grids(evidence: Evidence) -> Iterator[tuple[NDArray[np.float32], list
     from_centre = np.diag([*1 / SITE_MM, 1]) @ move([*centre, 0])
     offsets = [move([i / _BINS, j / _BINS, 0]) for i, j in np.ndindex(_BINS, _BINS)]
     for turned in _turns(places, np.abs(values)):
-        grids, to_turned = _grids(places @ turned[:2, :2], plane, values)
+        grids, to_turned = _grids((turned[:2, :2].T @ places.T).T, plane, values)
         to_index = from_centre @ turned @ to_turned
         yield grids, [to_index @ offset for offset in offsets]
 
 
 def search_poses(evidence: Evidence, pilot: Pilot, count: int) -> list[Pose]:
     """The poses at which the pilot matches best, one for each turn at most."""
-    trials = []
-    for grids, to_evidence in turned_grids(evidence):
+
+    def best_of(turned: tuple[NDArray[np.float32], list[NDArray]]) -> Trial:
+        grids, to_evidence = turned
         sigma, shift = pilot.score(levelled(grids))
         best = offset, symmetry = divmod(int(sigma.argmax()), SYMMETRIES)
-        trials.append(
-            Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
-        )
-    trials.sort(key=lambda trial: -trial.sigma)
+        return Trial(float(sigma[best]), grids[offset], symmetry, int(shift[best]), to_evidence[offset])
+
+    trials = sorted(side_by_side(best_of, turned_grids(evidence)), key=lambda trial: -trial.sigma)
     return [trial.pose(pilot) for trial in trials[:count]]
 
 

@@ -15,6 +15,7 @@ from codec.interface import Soft
 from codec.progress import Progress, silent
 from scan_reader.matching import Pilot, better, evidence_bits, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
+from scan_reader.threads import side_by_side
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.learned import Specimen
 from scan_reader.volume.pose import Pose, cell_values, soft_cells
@@ -132,7 +133,7 @@ def _attempts(
                     likely += [(again, specimen)] if again.pilot_bits > _LIKELY_BITS else []
                 yield lead, _LONG_LIST if lead.pilot_bits > _LIKELY_BITS else _SHORT_LIST
             spare = _best(spare + found, _SPARE_LEADS)
-    yield from ((lead.fitted(), _SHORT_LIST) for lead in spare)
+    yield from ((lead, _SHORT_LIST) for lead in side_by_side(Lead.fitted, spare))
     if likely:
         best, specimen = max(likely, key=lambda each: each[0].pilot_bits)
         for nudged in _nudged(best, specimen):

@@ -1,6 +1,7 @@
 """Looks for planes of cells about each likely axis, and gives the evidence on those that look best."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from codec.progress import Progress
 from scan_reader.formats.scale import THINNEST_MM
 from scan_reader.volume.axes import Axis, ranked_axes
 from scan_reader.volume.evidence import Evidence
+from scan_reader.volume.layer_lines import layer_axes
 from scan_reader.volume.learned import Specimen
 from scan_reader.volume.plain import PlainSignal, stand_upright
 from scan_reader.volume.planes import Planes, find_planes
@@ -49,8 +51,10 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
         return
     progress("finding the build axis", 0.0)
     density = np.ascontiguousarray(density, dtype=np.float32)
-    coarse, coarse_mm, back = coarsen(density, voxel_mm)
-    specimen = Specimen.of(density, voxel_mm, coarse, coarse_mm, back).core(_MOST_MM3)
+    with ThreadPoolExecutor(1) as aside:  # it runs while the first compiled functions load
+        layers = aside.submit(layer_axes, density, voxel_mm)
+        coarse, coarse_mm, back = coarsen(density, voxel_mm)
+        specimen = Specimen.of(density, voxel_mm, coarse, coarse_mm, back).core(_MOST_MM3)
     if not len(specimen.plastic):
         return
     core = specimen.core(_CORE_MM3)
@@ -59,7 +63,7 @@ def sightings(density: Field, voxel_mm: float, progress: Progress) -> Iterator[S
     looked: list[NDArray] = []
     found: list[Planes] = []
     clear: Planes | None = None
-    for axis in ranked_axes(density, voxel_mm, coarse, coarse_mm):
+    for axis in ranked_axes(*layers.result(), coarse, coarse_mm):
         axes.append(axis)
         if any(abs(axis.direction @ other) > np.cos(_CUE_TILT / 2) for other in looked):
             continue

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from scan_reader.threads import batches, side_by_side
 from scan_reader.volume.upright import Field, move, transform
 
 SITE_MM = np.array([0.4, 0.4, CELL_HEIGHT_MM])
@@ -28,6 +29,7 @@ ANYWHERE = PER_CELL**2
 _REACH = 2
 """The farthest neighbour that a network asks for, in sites."""
 
+_BATCH = 2048
 _FINE_MM = 0.14
 """With smaller voxels, each value is the mean of four samples, so that no voxel goes unused."""
 
@@ -111,7 +113,11 @@ def _values(density: Field, to_scan: NDArray, index: NDArray[np.intp], samples: 
     v, u, level, row, column = np.indices((samples, samples, SLICES, 2, 2)).reshape(5, -1)
     within = [(column + (u + 0.5) / samples) / 2, (row + (v + 0.5) / samples) / 2, (level + 0.5) / SLICES]
     offsets = (to_scan[:3, :3] @ (np.array(within) - 0.5)).astype(np.float32)
-    return _sample_sites(density, transform(to_scan, index), *offsets).reshape(-1, SLICES, 2, 2)
+    middles = np.ascontiguousarray(transform(to_scan, index))
+    parts = side_by_side(
+        lambda rows: _sample_sites(density, middles[rows], *offsets), batches(len(index), _BATCH)
+    )
+    return np.concatenate(parts).reshape(-1, SLICES, 2, 2)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -123,6 +129,7 @@ def _sample_sites(density: Field, middles: NDArray, dx: NDArray, dy: NDArray, dz
     right, back, top = np.float32(width - 1.01), np.float32(height - 1.01), np.float32(depth - 1.01)
     values, found = np.zeros((len(middles), SLICES * 4), np.float32), np.empty(len(dx), np.float32)
     corners, shares = np.empty(len(dx), np.uint32), np.empty((4, len(dx)), np.float32)
+    ends = np.empty((4, 2 * len(dx)), np.float32)  # copying neighbours in pairs is faster than gathering
     weight = np.float32(values.shape[1] / len(dx))
     for site in range(len(middles)):
         x0, y0, z0 = middles[site]
@@ -134,11 +141,15 @@ def _sample_sites(density: Field, middles: NDArray, dx: NDArray, dy: NDArray, dz
             shares[0, n], shares[1, n], shares[2, n] = a - i, b - j, c - k
             shares[3, n] = weight if (a == x) & (b == y) & (c == z) else zero
         for n in range(len(dx)):
-            p, u, v, w = corners[n], shares[0, n], shares[1, n], shares[2, n]
-            a = flat[p] + u * (flat[p + one] - flat[p])
-            b = flat[p + row] + u * (flat[p + row + one] - flat[p + row])
-            c = flat[p + layer] + u * (flat[p + layer + one] - flat[p + layer])
-            d = flat[p + layer + row] + u * (flat[p + layer + row + one] - flat[p + layer + row])
+            p = np.uint64(corners[n])
+            for edge, start in enumerate((p, p + row, p + layer, p + layer + row)):
+                ends[edge, 2 * n], ends[edge, 2 * n + 1] = flat[start], flat[start + one]
+        for n in range(len(dx)):
+            u, v, w = shares[0, n], shares[1, n], shares[2, n]
+            a = ends[0, 2 * n] + u * (ends[0, 2 * n + 1] - ends[0, 2 * n])
+            b = ends[1, 2 * n] + u * (ends[1, 2 * n + 1] - ends[1, 2 * n])
+            c = ends[2, 2 * n] + u * (ends[2, 2 * n + 1] - ends[2, 2 * n])
+            d = ends[3, 2 * n] + u * (ends[3, 2 * n + 1] - ends[3, 2 * n])
             near = a + v * (b - a)
             found[n] = shares[3, n] * (near + w * (c + v * (d - c) - near))
         for first in range(0, len(dx), SLICES * 4):

@@ -4,6 +4,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from scan_reader.threads import batches, side_by_side
+
 Field = NDArray[np.float32]
 """A value at each voxel, indexed (z, y, x). Points, vectors and matrices are in (x, y, z) order."""
 
@@ -12,6 +14,7 @@ _PLASTIC = 0.25
 
 _MARGIN_MM = 1.0
 _COARSE_MM = 0.205
+_BATCH_SLICES = 32
 
 
 def coarsen(density: Field, voxel_mm: float) -> tuple[Field, float, NDArray[np.floating]]:
@@ -94,25 +97,36 @@ def resample(
 
 @numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
 def sample(volume: Field, x: float, y: float, z: float) -> float:
-    """The trilinear value at a point, and 0 outside."""
+    """The trilinear value at a point, and 0 outside.
+
+    With an early return, numba would count references to the volume at each call, which triples the time.
+    """
     depth, height, width = volume.shape
-    if not (0 <= x < width - 1 and 0 <= y < height - 1 and 0 <= z < depth - 1):
-        return 0.0
+    inside = (x >= 0) & (x < width - 1) & (y >= 0) & (y < height - 1) & (z >= 0) & (z < depth - 1)
+    x, y, z = (x, y, z) if inside else (0.0, 0.0, 0.0)
     i, j, k = np.uint32(x), np.uint32(y), np.uint32(z)
-    u, v, w = x - i, y - j, z - k
-    i1, j1, k1 = np.uint32(i + 1), np.uint32(j + 1), np.uint32(k + 1)
+    u, v, w = np.float32(x - i), np.float32(y - j), np.float32(z - k)
+    i1, j1, k1 = np.uint32(i + inside), np.uint32(j + inside), np.uint32(k + inside)
     a = volume[k, j, i] + u * (volume[k, j, i1] - volume[k, j, i])
     b = volume[k, j1, i] + u * (volume[k, j1, i1] - volume[k, j1, i])
     c = volume[k1, j, i] + u * (volume[k1, j, i1] - volume[k1, j, i])
     d = volume[k1, j1, i] + u * (volume[k1, j1, i1] - volume[k1, j1, i])
     near = a + v * (b - a)
-    return near + w * (c + v * (d - c) - near)
+    return (near + w * (c + v * (d - c) - near)) * inside
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
 def gather(source: Field, matrix: NDArray[np.floating], shape: tuple[int, ...]) -> Field:
     """A volume of `shape`, given the (4, 4) matrix from its indices to those of `source`."""
     out = np.empty(shape, dtype=np.float32)
+    side_by_side(
+        lambda part: _gather(source, matrix @ move([0, 0, part.start]), out[part]),
+        batches(len(out), _BATCH_SLICES),
+    )
+    return out
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _gather(source: Field, matrix: NDArray[np.floating], out: Field) -> None:
     for k in range(out.shape[0]):
         for j in range(out.shape[1]):
             x = matrix[0, 1] * j + matrix[0, 2] * k + matrix[0, 3]
@@ -122,7 +136,6 @@ def gather(source: Field, matrix: NDArray[np.floating], shape: tuple[int, ...]) 
                 out[k, j, i] = sample(
                     source, x + matrix[0, 0] * i, y + matrix[1, 0] * i, z + matrix[2, 0] * i
                 )
-    return out
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -3,7 +3,7 @@
 import gc
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _LARGE_BLOCK_BYTES = 30 << 20
 
@@ -25,3 +25,24 @@ def quick_imports() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def quick_kernels() -> None:
+    """Lets numba load a compiled function from its cache without first setting up all of its compiler.
+
+    That takes a seventh of a typical read. Cached code needs only the runtime, and a compilation sets up
+    the rest for itself. The names are not public, so a numba without them is left as it is.
+    """
+    with suppress(ImportError, AttributeError):
+        from numba.core.caching import Cache
+        from numba.core.registry import cpu_target
+        from numba.core.runtime import rtsys
+
+        load, guard = Cache._load_overload, Cache._guard_against_spurious_io_errors
+        rtsys.initialize(cpu_target.target_context)
+
+        def load_overload(cache: Cache, signature: object, context: object) -> object:
+            with guard(cache):
+                return load(cache, signature, context)
+
+        Cache.load_overload = load_overload

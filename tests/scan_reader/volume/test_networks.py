@@ -14,7 +14,8 @@ from codec.progress import silent
 from fragmark.store.keys import PUBLIC
 from print_sim.ct import scan_piece
 from print_sim.effects import Fracture, PrinterEffects, Scanner
-from scan_reader.volume import read_volume, reader
+from scan_reader import threads
+from scan_reader.volume import network, read_volume, reader
 from scan_reader.volume.learned import Specimen
 from scan_reader.volume.network import mix
 from scan_reader.volume.sightings import sightings
@@ -54,6 +55,15 @@ def test_mixing_is_a_convolution_with_zeros_in_air():
     expected = ndimage.correlate(sites.field(channels[:-1, 0]), kernel, mode="constant")
     mixed = mix(channels, sites.neighbours(2), taps)[:-1, 0]
     assert mixed == pytest.approx(expected[tuple(sites.index.T[::-1])], abs=1e-5)
+
+
+def test_a_network_gives_the_same_in_any_batches_on_any_number_of_threads(monkeypatch):
+    sites = some_sites()[1]
+    monkeypatch.setattr(threads, "THREADS", 1)
+    whole = network.run_network("chips", sites)
+    monkeypatch.setattr(threads, "THREADS", 3)
+    monkeypatch.setattr(network, "_BATCH", len(sites.index) // 7)
+    assert network.run_network("chips", sites) == pytest.approx(whole, abs=1e-4)
 
 
 @pytest.mark.parametrize("symmetry", range(8))
