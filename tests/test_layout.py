@@ -4,6 +4,7 @@ import ast
 import graphlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -39,14 +40,20 @@ ROOMS = {
 """What each part of `fragmark` may import of the others."""
 
 
+@cache
+def import_nodes(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports_of(path):
     """Every dotted name that a file imports, inside functions too."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in import_nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level:
+        elif node.level:
             assert path.name == "FragmarkTag.py", "only the Cura script may import from its host's package"
-        elif isinstance(node, ast.ImportFrom):
+        else:
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
@@ -126,4 +133,15 @@ def test_tagging_by_width_loads_nothing_heavy(tmp_path):
     )
     loaded = set(done.stdout.split())
     assert "numpy" in loaded
-    assert loaded.isdisjoint({"scipy", "numba", "shapely", "trimesh", "matplotlib", "PIL", "scan_reader"})
+    heavy = {
+        "scipy",
+        "numba",
+        "shapely",
+        "trimesh",
+        "matplotlib",
+        "PIL",
+        "tqdm",
+        "heatshrink2",
+        "scan_reader",
+    }
+    assert loaded.isdisjoint(heavy)

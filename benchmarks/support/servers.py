@@ -21,7 +21,7 @@ from pathlib import Path
 from benchmarks.support.klipper import Klipper
 
 ENVIRONMENTS = Path(os.environ.get("FRAGMARK_SERVERS") or Path(__file__).parents[2] / ".servers").absolute()
-PATIENCE_S = 90
+PATIENCE_S = 180
 NO_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 

@@ -6,13 +6,6 @@ from fragmark.api.batch import run
 
 
 @pytest.fixture
-def short_text(part_text):
-    """The lowest layers of the cube, with its end: quick to tag."""
-    layers = part_text.split(b";LAYER_CHANGE")
-    return b";LAYER_CHANGE".join(layers[:20]) + part_text[part_text.rindex(b";TYPE:Custom") :]
-
-
-@pytest.fixture
 def no_workers(monkeypatch):
     """Runs a batch's tasks in this process, which saves starting others."""
     monkeypatch.setattr(run, "run_all", lambda work, tasks, jobs: ((task, work(task)) for task in tasks))

@@ -45,7 +45,7 @@ def test_a_bug_has_its_own_exit_code_and_does_not_stop_the_rest(batch, part, tin
 
 
 @pytest.mark.parametrize("register", ["--register", "--no-register"])
-def test_a_second_run_keeps_the_ids_and_redoes_only_what_changed(register, batch, jobs):
+def test_a_second_run_keeps_the_ids_and_redoes_only_what_changed(register, batch, jobs, no_workers):
     first = batch(jobs, register)
     again = batch(jobs, register)
     assert (again.facts["skipped"], again.rows) == (2, first.rows)
@@ -57,7 +57,7 @@ def test_a_second_run_keeps_the_ids_and_redoes_only_what_changed(register, batch
     assert batch(jobs / "a.gcode", register, "--walls", "all").facts["tagged"] == 1
 
 
-def test_what_a_kill_leaves_behind_is_mended(batch, jobs, tmp_path):
+def test_what_a_kill_leaves_behind_is_mended(batch, jobs, tmp_path, no_workers):
     first = batch(jobs)
     manifest, draft = tmp_path / "out" / "manifest.csv", tmp_path / "out" / ".a.gcode.00.fragmark-part"
     manifest.write_bytes(manifest.read_bytes()[:-100])
@@ -73,7 +73,7 @@ def test_what_a_kill_leaves_behind_is_mended(batch, jobs, tmp_path):
     assert again.ids["sub/=b.GCODE"] == first.ids["sub/=b.GCODE"]
 
 
-def test_no_file_of_the_users_is_replaced(batch, cli, jobs, tmp_path):
+def test_no_file_of_the_users_is_replaced(batch, cli, jobs, tmp_path, no_workers):
     assert cli("batch", jobs, "-o", jobs).code == cli("batch", jobs / "a.gcode", "-o", jobs).code == 2
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "a.gcode").write_text("mine")
@@ -84,11 +84,11 @@ def test_no_file_of_the_users_is_replaced(batch, cli, jobs, tmp_path):
     assert {path.read_text() for path in (tmp_path / "out").iterdir()} == {"mine"}
 
 
-def test_files_of_one_name_are_kept_apart(batch, jobs, part):
+def test_files_of_one_name_are_kept_apart(batch, jobs, part, no_workers):
     assert set(batch(part, shutil.copy(part, jobs), part).ids) == {"part.gcode", "2-part.gcode"}
 
 
-def test_copies_have_their_own_ids_and_more_can_be_added(batch, part):
+def test_copies_have_their_own_ids_and_more_can_be_added(batch, part, no_workers):
     two, three = batch(part, "--copies", 2).ids, batch(part, "--copies", 3).ids
     assert list(three) == ["001-part.gcode", "002-part.gcode", "003-part.gcode"]
     assert two.items() < three.items()

@@ -14,9 +14,9 @@ ID = "00c0ffee12345678"
 
 
 @pytest.fixture
-def jobs(tmp_path, short_text):
+def jobs(tmp_path, part_text):
     (tmp_path / "jobs").mkdir()
-    (tmp_path / "jobs" / "a.gcode").write_bytes(short_text)
+    (tmp_path / "jobs" / "a.gcode").write_bytes(part_text)
     return tmp_path / "jobs"
 
 

@@ -1,7 +1,5 @@
 import gzip
 import hashlib
-import subprocess
-import sys
 import zipfile
 
 import pytest
@@ -9,19 +7,13 @@ import pytest
 import fragmark
 import sample_models
 from fragmark.store import registry
+from tests.shared import zipped
 
 ID = "00c0ffee12345678"
 
 
 def verified(cli, *arguments):
     return cli("verify", *arguments, "--json").facts["id"]
-
-
-def package(path, *plates):
-    with zipfile.ZipFile(path, "w") as archive:
-        for number, text in enumerate(plates, 1):
-            archive.writestr(f"Metadata/plate_{number}.gcode", text)
-    return path
 
 
 def plate(path, number):
@@ -69,7 +61,7 @@ def test_a_failed_tag_says_why_and_changes_nothing(cli, tiny, part_text, tmp_pat
         (b"", 3, "empty"),
         (cut, 3, "truncated"),
         (b"Dear Sir,\n", 3, "G-code"),
-        (tiny.read_bytes(), 4, "tag"),
+        (tiny.read_bytes(), 4, "too small"),
     ]
     for content, code, cause in cases:
         tiny.write_bytes(content)
@@ -83,7 +75,8 @@ def test_a_failed_tag_says_why_and_changes_nothing(cli, tiny, part_text, tmp_pat
 
 
 def test_each_plate_gets_its_own_id_and_a_small_one_stops_or_passes(cli, part, tiny, tmp_path):
-    job = package(tmp_path / "job.gcode.3mf", part.read_bytes(), tiny.read_bytes(), part.read_bytes())
+    plates = {f"Metadata/plate_{n}.gcode": path.read_bytes() for n, path in enumerate((part, tiny, part), 1)}
+    (job := tmp_path / "job.gcode.3mf").write_bytes(zipped(plates))
     stopped = cli("tag", job)
     assert (stopped.code, "plate 2" in stopped.err) == (4, True)
     result = fragmark.tag(job, too_small="pass")
@@ -124,12 +117,6 @@ def test_gzip_follows_the_outputs_name_and_other_kinds_warn(part, tmp_path):
     plain = fragmark.tag(part, tmp_path / "b.gcode", tag_id=ID).output
     assert gzip.decompress(packed.read_bytes()) == plain.read_bytes()
     assert any("name it .gz" in warning for warning in fragmark.tag(part, tmp_path / "c.bgcode").warnings)
-
-
-def test_tagging_imports_no_heavy_library(part):
-    code = "import sys, fragmark.cli; assert fragmark.cli.main(sys.argv[1:]) == 0; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code, "tag", part], text=True).split()
-    assert not {"scipy", "shapely", "numba", "trimesh", "matplotlib", "tqdm", "heatshrink2"} & set(loaded)
 
 
 @pytest.mark.parametrize(

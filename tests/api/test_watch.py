@@ -2,14 +2,12 @@
 
 import gzip
 import hashlib
-import io
 import json
 import os
 import random
 import signal
 import subprocess
 import sys
-import zipfile
 from functools import partial
 from itertools import count
 
@@ -22,8 +20,7 @@ from fragmark.api.batch.arrival import examine
 from fragmark.api.batch.watch import Watcher
 from fragmark.api.recipe import make_recipe
 from fragmark.store import registry
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+from tests.shared import posix_only, zipped
 
 KILL_AT_EVERY_STEP = """
 import itertools, os, signal, sys
@@ -90,12 +87,6 @@ def start(inbox, tmp_path, no_workers):
     return new
 
 
-def zipped(text):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as package:
-        package.writestr("Metadata/plate_1.gcode", text)
-    return file.getvalue()
-
-
 BODY = b"G28\n" + b"".join(
     b"G1 Z%d\nG1 X1 Y1 E1\nM104 S0 T1\nG1 X2 E2\nM84 E\nG1 Y2 E3\n" % z for z in range(9)
 )
@@ -111,7 +102,7 @@ WHOLE = {
     "unknown": lambda: BODY + b"M104 S0\nG28 X\nM84\n",
     "macro": lambda: BODY.replace(b"\n", b"\r\n") + b"END_PRINT\r\n",
     "gzip": lambda: gzip.compress(BODY + b"M84\n"),
-    "zip": lambda: zipped(BODY + b"M84\n"),
+    "zip": lambda: zipped({"Metadata/plate_1.gcode": BODY + b"M84\n"}),
 }
 
 
@@ -129,59 +120,59 @@ def test_no_part_of_a_file_counts_as_complete(kind, tmp_path):
     assert examine(path).lack is None
 
 
-def test_a_copy_that_fills_the_end_before_the_middle_is_not_complete(short_text, tmp_path):
-    (tmp_path / "a.gcode").write_bytes(short_text * 20 + bytes(4096) + short_text)
+def test_a_copy_that_fills_the_end_before_the_middle_is_not_complete(part_text, tmp_path):
+    (tmp_path / "a.gcode").write_bytes(part_text * 20 + bytes(4096) + part_text)
     assert "zeros" in examine(tmp_path / "a.gcode").lack
 
 
-def test_a_copy_that_stalls_is_waited_for_and_tagged_once(start, inbox, short_text, tmp_path):
+def test_a_copy_that_stalls_is_waited_for_and_tagged_once(start, inbox, part_text, tmp_path):
     wait = start()
     for cut in (
         0,
-        short_text.rindex(b";LAYER_CHANGE"),
-        short_text.rindex(b"\nM84") + 1,
-        len(short_text) - 40,
+        part_text.rindex(b";LAYER_CHANGE"),
+        part_text.rindex(b"\nM84") + 1,
+        len(part_text) - 40,
     ):
-        (inbox / "a.gcode").write_bytes(short_text[:cut])
+        (inbox / "a.gcode").write_bytes(part_text[:cut])
         assert wait() + wait() == []
     assert not (tmp_path / "out").exists()
     assert len(wait.told) == 4 and all("waiting for" in line for line in wait.told)
-    (inbox / "a.gcode").write_bytes(short_text)
+    (inbox / "a.gcode").write_bytes(part_text)
     assert wait() + wait() + start()() == ["tagged", "skipped"]
     assert len(list(registry.search())) == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
-def test_a_file_that_is_still_open_for_writing_is_waited_for(start, inbox, short_text):
+def test_a_file_that_is_still_open_for_writing_is_waited_for(start, inbox, part_text):
     wait = start()
     with open(inbox / "a.gcode", "wb", buffering=0) as file:
-        file.write(short_text)
+        file.write(part_text)
         assert wait() == []
     assert wait() == ["tagged"]
 
 
-def test_a_job_keeps_its_id_when_it_grows_or_is_taken_away(start, inbox, short_text, tmp_path):
+def test_a_job_keeps_its_id_when_it_grows_or_is_taken_away(start, inbox, part_text, tmp_path):
     wait, output = start(), tmp_path / "out/a.gcode"
-    for text in (short_text, short_text + b"; a late comment\n"):
+    for text in (part_text, part_text + b"; a late comment\n"):
         (inbox / "a.gcode").write_bytes(text)
         assert wait() == ["tagged"]
     assert output.read_bytes().endswith(b"; a late comment\n")
     output.unlink()
     assert (wait(), start()(), output.exists()) == ([], ["skipped"], False)
     assert len({entry.id for entry in registry.search()}) == 1
-    (inbox / "a.gcode").write_bytes(b"; sliced again\n" + short_text)
+    (inbox / "a.gcode").write_bytes(b"; sliced again\n" + part_text)
     assert wait() == ["tagged"]
     assert len({entry.id for entry in registry.search()}) == 2
 
 
 def test_a_file_that_is_copied_over_while_it_is_tagged_is_not_released(
-    start, inbox, short_text, tmp_path, monkeypatch
+    start, inbox, part_text, tmp_path, monkeypatch
 ):
     def cut_and_tag(source, *arguments, **options):
-        source.write_bytes(short_text[: short_text.rindex(b";LAYER_CHANGE")])
+        source.write_bytes(part_text[: part_text.rindex(b";LAYER_CHANGE")])
         return fragmark.api.tag.tag_file(source, *arguments, **options)
 
-    (inbox / "a.gcode").write_bytes(short_text)
+    (inbox / "a.gcode").write_bytes(part_text)
     monkeypatch.setattr(one_file, "tag_file", cut_and_tag)
     assert start()() == ["failed"]
     assert (list(registry.search()), (tmp_path / "out/a.gcode").exists()) == ([], False)
@@ -189,14 +180,14 @@ def test_a_file_that_is_copied_over_while_it_is_tagged_is_not_released(
 
 @posix_only
 @pytest.mark.parametrize("register", [True, False])
-def test_a_kill_at_any_step_leaves_one_whole_job_with_one_id(register, inbox, short_text, tmp_path):
-    (inbox / "a.gcode").write_bytes(short_text)
+def test_a_kill_at_any_step_leaves_one_whole_job_with_one_id(register, inbox, part_text, tmp_path):
+    (inbox / "a.gcode").write_bytes(part_text)
     subprocess.run([sys.executable, "-c", KILL_AT_EVERY_STEP, tmp_path, str(register)], check=True)
     places = list(tmp_path.glob("kill-*"))
     assert 0 < len(list(tmp_path.glob("kill-*/released.gcode"))) < len(places) - 5
     for place in places:
         output = (place / "out/a.gcode").read_bytes()
-        assert output.endswith(short_text[-200:])
+        assert output.endswith(part_text[-200:])
         assert [each.read_bytes() for each in place.glob("released.gcode")] in ([], [output])
         assert sorted(os.listdir(place / "out")) == ["a.gcode", "manifest.csv"]
         _, row = (place / "out/manifest.csv").read_text().splitlines()
@@ -206,7 +197,7 @@ def test_a_kill_at_any_step_leaves_one_whole_job_with_one_id(register, inbox, sh
 
 
 @posix_only
-def test_the_command_tags_what_arrives_and_sums_up_when_interrupted(inbox, short_text, tmp_path, cli):
+def test_the_command_tags_what_arrives_and_sums_up_when_interrupted(inbox, part_text, tmp_path, cli):
     assert cli("batch", tmp_path / "gone", "-o", tmp_path / "out", "--watch").code == 3
     call = [sys.executable, "-m", "fragmark", "batch", inbox, "-o", tmp_path / "out", "--watch", "--json"]
     restore_interrupt = partial(
@@ -217,7 +208,7 @@ def test_the_command_tags_what_arrives_and_sums_up_when_interrupted(inbox, short
     ) as process:
         try:
             assert "watching" in process.stderr.readline()
-            (inbox / "a.gcode").write_bytes(short_text)
+            (inbox / "a.gcode").write_bytes(part_text)
             line = process.stderr.readline()
         finally:
             process.send_signal(signal.SIGINT)

@@ -2,34 +2,25 @@ import gzip
 import hashlib
 import io
 import struct
-import zipfile
 import zlib
 
 import heatshrink2
 import pytest
 
-import sample_models
 from slicer_plugin.gcode.containers import open_plates
+from tests.shared import zipped
 
 
 class Packers:
     """Builds containers from their specifications, without the code under test."""
 
     @staticmethod
-    def zip(members):
-        file = io.BytesIO()
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, content in members.items():
-                archive.writestr(name, content)
-        return file.getvalue()
-
-    @classmethod
-    def threemf(cls, *texts, case=str.upper):
+    def threemf(*texts, case=str.upper):
         members = {"[Content_Types].xml": b"<Types/>", "Metadata/plate_1.png": b"\x89PNG picture"}
         for number, text in enumerate(texts, 1):
             members[f"Metadata/plate_{number}.gcode.md5"] = case(hashlib.md5(text).hexdigest())
             members[f"Metadata/plate_{number}.gcode"] = text
-        return cls.zip(members)
+        return zipped(members)
 
     @staticmethod
     def block(block_type, data, compression=0, encoding=0, crc=True):
@@ -61,7 +52,7 @@ class Packers:
             "plain": lambda: text,
             "gz": lambda: gzip.compress(text),
             "3mf": lambda: cls.threemf(text),
-            "ufp": lambda: cls.zip({"/3D/model.gcode": text, "/Metadata/thumbnail.png": b"picture"}),
+            "ufp": lambda: zipped({"/3D/model.gcode": text, "/Metadata/thumbnail.png": b"picture"}),
             "bgcode": lambda: cls.bgcode(text),
         }.get(kind, lambda: text.decode().encode(kind))()
 
@@ -69,11 +60,6 @@ class Packers:
 @pytest.fixture(scope="session")
 def pack():
     return Packers
-
-
-@pytest.fixture(scope="session")
-def cube():
-    return sample_models.gcode("cube", "prusa")
 
 
 @pytest.fixture(scope="session")

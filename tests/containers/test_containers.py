@@ -9,6 +9,7 @@ import pytest
 
 from codec.errors import InputError, UsageError
 from slicer_plugin.gcode.containers import limits, open_gcode, open_plates
+from tests.shared import zipped
 
 TEXT = "; 20 °C\nG28\nG1 X10 Y10 E1\nM84\n".encode()
 PACKED = ["gz", "3mf", "ufp", "bgcode"]
@@ -48,8 +49,8 @@ def test_every_plate_gets_a_new_md5_in_the_old_case_and_other_members_stay(case,
         assert new.read(f"{name}.md5").decode() == case(hashlib.md5(new.read(name)).hexdigest())
 
 
-def test_one_of_several_plates_must_be_named(pack, saved):
-    path = saved(pack.zip({"Metadata/plate_10.gcode": b"G1 X10\n", "Metadata/plate_2.gcode": b"G1 X2\n"}))
+def test_one_of_several_plates_must_be_named(saved):
+    path = saved(zipped({"Metadata/plate_10.gcode": b"G1 X10\n", "Metadata/plate_2.gcode": b"G1 X2\n"}))
     assert text_of(path, 10) == b"G1 X10\n"
     for plate in (None, 1):
         with pytest.raises(UsageError, match="plate 2, 10: choose one with --plate"):
@@ -75,9 +76,9 @@ def test_other_kinds_of_file_are_named(content, cause, saved):
         text_of(saved(content))
 
 
-def test_missing_files_folders_pipes_and_unsliced_projects_are_named(tmp_path, pack, saved):
+def test_missing_files_folders_pipes_and_unsliced_projects_are_named(tmp_path, saved):
     causes = {tmp_path / "gone": "no such file", tmp_path: "folder"}
-    causes[saved(pack.zip({"3D/3dmodel.model": b"<model/>"}))] = "slice it"
+    causes[saved(zipped({"3D/3dmodel.model": b"<model/>"}))] = "slice it"
     if hasattr(os, "mkfifo"):
         os.mkfifo(tmp_path / "fifo")
         causes[tmp_path / "fifo"] = "pipe"

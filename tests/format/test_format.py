@@ -13,8 +13,8 @@ import fragmark
 from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY
+from tests.shared import GOLDEN
 
-GOLDEN = Path(__file__).parent / "golden"
 GOLDEN_ID = "00c0ffee12345678"
 PAGE = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
 

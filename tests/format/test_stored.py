@@ -14,8 +14,7 @@ import sample_models
 from fragmark.store import registry
 from fragmark.store.rows import FIRST_COLUMNS
 from fragmark.store.settings import load_settings
-
-GOLDEN = Path(__file__).parent / "golden"
+from tests.shared import GOLDEN
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,8 +14,8 @@ from profiles import printer_for
 from slicer_plugin.audit import audit
 from slicer_plugin.carriers.evidence import CellVotes, find_ids
 from slicer_plugin.carriers.width.recovery import observe_width
-from slicer_plugin.gcode.reader import read_toolpath
 from slicer_plugin.tagger import TagRequest, tag_stream
+from tests.shared import moves_of, without_comments
 
 TAG_ID = bytes.fromhex("00c0ffee12345678")
 E_PER_MM2 = 0.45 / (math.pi / 4 * 1.75**2)  # of a bead's side
@@ -127,14 +126,6 @@ def _vase(absolute=False, each_turn=()):
     return "\n".join([*pen.lines, ""]).encode()
 
 
-def _bare(text):
-    return re.sub(rb";[^\r\n]*", b"", text)
-
-
-def _moves(text):
-    return read_toolpath(io.BytesIO(text.encode() if isinstance(text, str) else text))
-
-
 def _tag(text, **options):
     sink, tile = io.BytesIO(), id_code("mosaic", Carrier.WIDTH, 64).tile(TAG_ID, PUBLIC_KEY)
     stats = tag_stream(io.BytesIO(text), sink, TagRequest(lambda label, dims: tile, **options))
@@ -150,7 +141,7 @@ def _round_trip(text, walls="inner", **options):
     tagged, _ = _tag(text, walls=walls, **options)
     assert _audit(text, tagged, walls=walls).problems == {}
     evidence = CellVotes()
-    observe_width(_moves(_bare(tagged)), evidence)
+    observe_width(moves_of(without_comments(tagged)), evidence)
     found = find_ids(evidence.cells(), [id_code("mosaic", Carrier.WIDTH, 64)], Checker([PUBLIC_KEY]))
     assert [each.match.tag_id for each in found] == [TAG_ID]
     return tagged
@@ -158,13 +149,13 @@ def _round_trip(text, walls="inner", **options):
 
 @pytest.fixture(scope="session")
 def g():
-    """The helpers above, by name."""
+    """The shorthands, by name."""
     return SimpleNamespace(
         id=TAG_ID,
         box=_box,
         vase=_vase,
-        bare=_bare,
-        moves=_moves,
+        bare=without_comments,
+        moves=moves_of,
         tag=_tag,
         audit=_audit,
         round_trip=_round_trip,

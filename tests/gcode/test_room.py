@@ -99,7 +99,8 @@ def test_outer_walls_lose_none_even_when_they_carry(g, slicer):
     assert lean == pytest.approx(whole, rel=1e-4)
 
 
-def test_the_amount_is_stated_everywhere(cli, part, tmp_path):
+def test_the_amount_is_stated_everywhere(cli, part, cube, tmp_path):
+    part.write_bytes(cube)
     out = tmp_path / "out.gcode"
     result = fragmark.tag(part, out)
     assert 0.03 < result.left_out < 0.05 and result.filament_change == pytest.approx(
@@ -133,11 +134,12 @@ def test_faint_walls_carry_at_about_a_third_of_the_strength(g):
 
 
 def test_layers_too_large_to_judge_are_left_whole_with_a_warning(g, monkeypatch):
-    original = plate(slab(50, 30, 16))
-    assert g.tag(original)[1].warnings == ()
+    original = plate(slab(50, 30, 8))
+    whole = g.tag(original)[1]
+    assert whole.left_out > 0 and "too large" not in " ".join(whole.warnings)
     monkeypatch.setattr(text, "CHUNK_BYTES", 150)
     stats = g.tag(original)[1]
-    assert stats.left_out == 0 and "too large to make room" in stats.warnings[0]
+    assert stats.left_out == 0 and "too large to make room" in " ".join(stats.warnings)
 
 
 @pytest.mark.parametrize(("overfill", "swing"), [(1.0, 0.2), (0.3, 0.28)])

@@ -212,7 +212,8 @@ def test_the_marker_follows_the_header_and_stops_a_second_tag(g, header):
 
 
 def test_an_object_named_like_the_marker_is_not_one(g):
-    g.tag(g.box(label=("; printing object ; tagged by Fragmark format=1", "")))
+    tagged, _ = g.tag(g.box(label=("; printing object ; tagged by Fragmark format=1", "")))
+    assert tagged.startswith(b"; tagged by Fragmark")
 
 
 @pytest.mark.parametrize(

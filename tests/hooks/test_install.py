@@ -39,13 +39,6 @@ def test_install_cura_needs_a_cura_and_fills_in_the_command(cli, user, home):
     assert Path(command[2]).is_file()
 
 
-def test_the_cura_script_imports_only_cura_and_the_standard_library():
-    nodes = list(ast.walk(ast.parse(cura.SCRIPT.read_text(encoding="utf-8"))))
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"UM", "Script"}
-
-
 def test_each_slicer_gets_its_own_quoting(monkeypatch):
     monkeypatch.setattr(sys, "platform", "linux")
     assert shlex.split(hook_line("orcaslicer", ["/o'x $y/hook"])) == ["/o'x $y/hook"]
@@ -95,10 +88,16 @@ def test_moonrakers_section_goes_with_its_options_and_nothing_else():
     assert places.without_section(settings) == b"[server]\nport: 1\n\n# mine\n[history]\n"
 
 
-def test_the_servers_files_run_on_their_pythons_and_import_nothing_of_ours():
-    for script, python in ((places.OCTOPRINT_SCRIPT, (3, 7)), (places.MOONRAKER_SCRIPT, (3, 9))):
-        nodes = list(ast.walk(ast.parse(script.read_text(encoding="utf-8"), feature_version=python)))
-        names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-        names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-        outside = {name.split(".")[0] for name in names} - sys.stdlib_module_names
-        assert outside in ({"octoprint", "flask"}, {"moonraker"})
+@pytest.mark.parametrize(
+    ("script", "python", "hosts"),
+    [
+        (cura.SCRIPT, (3, 8), {"UM", "Script"}),
+        (places.OCTOPRINT_SCRIPT, (3, 7), {"octoprint", "flask"}),
+        (places.MOONRAKER_SCRIPT, (3, 9), {"moonraker"}),
+    ],
+)
+def test_a_script_runs_on_its_hosts_python_and_imports_nothing_of_ours(script, python, hosts):
+    nodes = list(ast.walk(ast.parse(script.read_text(encoding="utf-8"), feature_version=python)))
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == hosts

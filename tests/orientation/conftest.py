@@ -9,6 +9,7 @@ import pytest
 import shapely
 from shapely import affinity
 
+import fragmark
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY
 from profiles import load_profile
@@ -116,7 +117,6 @@ def tag(tmp_path_factory):
 @pytest.fixture
 def verify(tmp_path):
     """`fragmark.verify` on bytes."""
-    import fragmark
 
     def run(tagged, original=None):
         (tmp_path / "tagged.gcode").write_bytes(tagged)

@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pytest
 import shapely
@@ -11,7 +9,7 @@ from slicer_plugin.carriers.orientation import fit
 from slicer_plugin.carriers.orientation.maze import crossings_for, stroke_spacing_mm
 from slicer_plugin.carriers.orientation.region import Fill, lengths_mm, to_segments
 from slicer_plugin.carriers.orientation.tour import SHORTEST_MOVE_MM, plan_tour, route
-from slicer_plugin.gcode.reader import read_toolpath
+from tests.shared import moves_of
 
 
 def random_chips(seed):
@@ -23,7 +21,7 @@ def random_chips(seed):
 def test_the_region_comes_back_with_its_hole_and_its_island(slicer, plate, spacing_mm, angle):
     truth = plate | shapely.box(32, 42, 36, 46)
     text = slicer(spacing_mm=spacing_mm).layer().hatch(truth, angle=angle).text()
-    fill = Fill.of(read_toolpath(io.BytesIO(text)))
+    fill = Fill.of(moves_of(text))
 
     assert fill.spacing_mm == pytest.approx(spacing_mm, abs=0.005)
     region = fill.region()

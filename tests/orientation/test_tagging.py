@@ -1,4 +1,3 @@
-import io
 import re
 
 import numpy as np
@@ -13,22 +12,14 @@ from slicer_plugin.carriers.orientation import rehatch
 from slicer_plugin.carriers.orientation.recovery import observe_hatch
 from slicer_plugin.gcode import text as gcode_text
 from slicer_plugin.gcode.features import Feature
-from slicer_plugin.gcode.reader import read_toolpath
+from tests.shared import moves_of, without_comments
 
 SPAN = re.compile(rb";FRAGMARK_HATCH_START lines=(\d+)-(\d+)\r?\n(.*?);FRAGMARK_HATCH_END\r?\n", re.S)
-
-
-def moves_of(text):
-    return read_toolpath(io.BytesIO(text))
 
 
 def hatched_heights(text):
     """The Z that was last set before each span."""
     return [float(re.findall(rb"G1 Z([\d.]+)", text[: span.start()])[-1]) for span in SPAN.finditer(text)]
-
-
-def without_comments(text):
-    return re.sub(rb";.*", b"", text)
 
 
 def test_the_hatch_fills_the_true_region_with_the_same_plastic(slicer, plate, tag):

@@ -1,6 +1,4 @@
-import io
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -13,11 +11,7 @@ from fragmark.coupon.design import CT
 from fragmark.coupon.measuring import BandResult, best_band
 from profiles import load_profile
 from slicer_plugin.gcode.features import Feature
-from slicer_plugin.gcode.reader import read_toolpath
-
-
-def moves_of(gcode):
-    return read_toolpath(io.BytesIO(gcode))
+from tests.shared import moves_of
 
 
 def assert_banded(banded, plain):
@@ -91,8 +85,7 @@ def test_the_print_is_tame(cli, tmp_path):
     assert 0.93 < body.volume_mm3.sum() / CT.volume_mm3 < 1
 
 
-@pytest.mark.skipif(not shutil.which("prusa-slicer"), reason="needs prusa-slicer")
-def test_the_block_can_come_from_the_users_slicer(cli, tmp_path):
+def test_the_block_can_come_from_the_users_slicer(need, cli, tmp_path):
     assert cli("coupon", "-o", tmp_path / "coupon.stl").code == 0
     options = [
         "--fill-density=100%",
@@ -100,7 +93,7 @@ def test_the_block_can_come_from_the_users_slicer(cli, tmp_path):
         "--layer-height=0.2",
         "--first-layer-height=0.2",
     ]
-    command = ["prusa-slicer", "-g", *options, "coupon.stl", "-o", "mine.gcode"]
+    command = [need("prusa-slicer"), "-g", *options, "coupon.stl", "-o", "mine.gcode"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert cli("coupon", tmp_path / "mine.gcode", "-o", tmp_path / "out.gcode").code == 0
     assert_banded((tmp_path / "out.gcode").read_bytes(), (tmp_path / "mine.gcode").read_bytes())

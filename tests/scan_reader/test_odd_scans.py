@@ -2,7 +2,6 @@
 
 import hashlib
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +12,9 @@ from PIL import Image
 
 import fragmark
 from scan_reader import picture_search
+from tests.shared import GOLDEN
 
-GOLDEN = Path(__file__).parents[1] / "format" / "golden" / "orientation.jpg"
+SHARD = GOLDEN / "orientation.jpg"
 ID = "00c0ffee12345678"
 FILLS = {
     "zero": lambda rng, shape: np.zeros(shape),
@@ -77,7 +77,7 @@ def test_any_picture(tmp_path_factory, shape, fill, kind, dpi):
 
 
 def test_walls_in_the_frame_cannot_use_up_a_shards_search(tmp_path):
-    rng, shard = np.random.default_rng(0), np.asarray(Image.open(GOLDEN).convert("L"))
+    rng, shard = np.random.default_rng(0), np.asarray(Image.open(SHARD).convert("L"))
     row, column = np.indices((len(shard), 220))
     walls = [
         128 + 90 * np.sign(np.sin((row + slope * column) * 2 * np.pi / period)) + rng.normal(0, 4, row.shape)
@@ -93,15 +93,15 @@ def test_a_bug_has_its_own_exit_code_and_costs_no_other_scan(cli, monkeypatch, t
     Image.new("L", (200, 200)).save(black := tmp_path / "black.png")
     alone = cli("read", black)
     assert alone.code == 5 and "unexpected AttributeError" in alone.err and "no ID" not in alone.out
-    both = cli("read", black, GOLDEN, "--json")
+    both = cli("read", black, SHARD, "--json")
     assert (both.code, both.facts["id"]) == (5, ID)
     assert both.facts["scans"][0]["scan"]["sha256"] == hashlib.sha256(black.read_bytes()).hexdigest()
 
 
 def test_a_damaged_photo_is_noted_and_costs_the_others_nothing(tmp_path):
-    (tmp_path / "IMG_1.JPG").write_bytes(GOLDEN.read_bytes()[:9000])
+    (tmp_path / "IMG_1.JPG").write_bytes(SHARD.read_bytes()[:9000])
     Image.new("L", (20, 20)).save(tmp_path / "IMG_2.JPG")
-    shutil.copy(GOLDEN, tmp_path / "IMG_3.JPG")
+    shutil.copy(SHARD, tmp_path / "IMG_3.JPG")
     finding = fragmark.read(tmp_path)
     assert [(piece.id, piece.file) for piece in finding.pieces] == [(ID, "IMG_3.JPG")]
     assert "IMG_1.JPG is truncated" in finding.notes[0] and "IMG_2.JPG has too few" in finding.notes[1]

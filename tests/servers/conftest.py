@@ -1,4 +1,3 @@
-import os
 import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ import pytest
 import fragmark
 from benchmarks.support.servers import until
 from fragmark.store import registry
+from tests.shared import missing
 
 LAYERS = 5
 
@@ -26,8 +26,9 @@ def shared_server(request, tmp_path_factory):
     """One server of the module's KIND for all its tests."""
     kind = request.module.KIND
     if not kind.python().exists():
-        missing = pytest.fail if os.environ.get("FRAGMARK_REQUIRE_SERVERS") else pytest.skip
-        missing(f"needs {kind.name} in {kind.python().parents[1]}: run 'make servers'")
+        missing(
+            f"needs {kind.name} in {kind.python().parents[1]}: run 'make servers'", "FRAGMARK_REQUIRE_SERVERS"
+        )
     server = kind(tmp_path_factory.mktemp(kind.name))
     yield server
     server.stop()

@@ -4,7 +4,7 @@ import copy
 
 import fragmark
 from benchmarks.support.servers import Moonraker, until
-from tests.conftest import TINY_PART
+from tests.shared import TINY_PART
 
 KIND = Moonraker
 

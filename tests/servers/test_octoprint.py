@@ -4,7 +4,7 @@ import pytest
 
 import fragmark
 from benchmarks.support.servers import OctoPrint, until
-from tests.conftest import TINY_PART
+from tests.shared import TINY_PART
 
 KIND = OctoPrint
 

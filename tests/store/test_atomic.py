@@ -8,8 +8,7 @@ import pytest
 
 from fragmark.store import registry
 from fragmark.store.atomic import atomic_write
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
+from tests.shared import posix_only
 
 KILL_AT_EVERY_STEP = """
 import itertools, os, signal, sys

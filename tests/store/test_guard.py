@@ -3,7 +3,6 @@
 import gzip
 import io
 import shutil
-import zipfile
 from contextlib import chdir
 from pathlib import Path
 
@@ -15,8 +14,8 @@ import fragmark
 import sample_models
 from fragmark.store.guard import check_output
 from fragmark.store.kinds import Kind, kind_of
+from tests.shared import GOLDEN, zipped
 
-GOLDEN = Path(__file__).parents[1] / "format" / "golden"
 ENCODE = (
     "code encode --code vdc2d --min-size 1024 --min-side 14 --message 101100111000111100001 --shape 60x60"
 )
@@ -38,10 +37,7 @@ WRITERS = {
 
 
 def package(*names):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        for name in names:
-            archive.writestr(name, "G28\n")
-    return file.getvalue()
+    return zipped(dict.fromkeys(names, "G28\n"))
 
 
 def saved(save):

@@ -1,13 +1,13 @@
 import http.client
 import json
-import os
-import time
 from types import SimpleNamespace
 from urllib.parse import quote, urlsplit
 
 import pytest
 
 from benchmarks.support.page import WAIT_MS, chromium, chromium_path, running_app
+from benchmarks.support.servers import until
+from tests.shared import missing
 
 
 class Client:
@@ -43,20 +43,8 @@ class Client:
 
     def finish(self, job):
         assert self.send("POST", f"jobs/{job}/start").status == 200
-        until(lambda: self.status(job)["state"] != "running")
+        until(lambda: self.status(job)["state"] != "running", "the job to end")
         return self.status(job)
-
-
-def until(condition):
-    deadline = time.monotonic() + WAIT_MS / 1000
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-@pytest.fixture(name="until")
-def _until():
-    return until
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +66,6 @@ def client_of():
 @pytest.fixture(scope="module")
 def browser():
     if chromium_path() is None:
-        missing = pytest.fail if os.environ.get("FRAGMARK_REQUIRE_SLICERS") else pytest.skip
         missing("needs Chromium on the PATH: Debian's package is 'chromium'")
     with chromium() as started:
         yield started

@@ -11,8 +11,8 @@ import tifffile
 import fragmark
 import sample_models
 from benchmarks.support.page import wait_for_job
+from tests.shared import GOLDEN
 
-GOLDEN = Path(__file__).parents[1] / "format" / "golden"
 ID = "00c0ffee12345678"
 MARKUP = "<img src=x onerror=alert(1)><b id=planted>" if os.name == "posix" else "&lt;b&gt;"
 FLAG = re.compile(r"\w --[a-z]")
@@ -79,8 +79,8 @@ def tab_to(page, name):
     pytest.fail(f"Tab never reaches {name!r}")
 
 
-def test_tag_a_file_look_it_up_and_move_the_registry(page, app, tmp_path, part_text):
-    page.locator("#tag-files").evaluate(DROP, [[f"{MARKUP}.gcode", part_text.decode()]])
+def test_tag_a_file_look_it_up_and_move_the_registry(page, app, tmp_path, cube):
+    page.locator("#tag-files").evaluate(DROP, [[f"{MARKUP}.gcode", cube.decode()]])
     unfold(page, "Notes for the registry")
     page.get_by_label("Your own notes").fill(f"order = 1042\n{MARKUP.replace('=', '')} = {MARKUP}")
     shown = run(page, "Tag the file", "tag-job")

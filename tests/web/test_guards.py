@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.support.page import running_app
+from benchmarks.support.servers import until
 from codec.errors import InputError, UsageError
 from fragmark.web import jobs, uploads
 from fragmark.web.routes import application
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and file modes")
+from tests.shared import posix_only
 
 
 def every_route(job):
@@ -171,15 +171,15 @@ def test_a_full_disk_is_told_beforehand(tmp_path, monkeypatch):
         uploads.check_room(tmp_path, 1, 1, 1)
 
 
-def test_half_a_file_is_never_read_and_is_cleared(client, app, until):
+def test_half_a_file_is_never_read_and_is_cleared(client, app):
     job, connection = client.new("read"), client.connect()
     connection.request(
         "PUT", f"{client.url.path}jobs/{job}/in/files?name=a.tif", b"half", {"Content-Length": "8"}
     )
-    until(app.uploads)
+    until(app.uploads, "the upload to begin")
     assert "not arrived whole" in client.send("POST", f"jobs/{job}/start").facts["error"]
     connection.close()
-    until(lambda: client.status(job)["state"] == "failed")
+    until(lambda: client.status(job)["state"] == "failed", "the job to fail")
     assert not app.uploads()
 
 
@@ -219,12 +219,12 @@ def test_a_second_server_leaves_the_uploads_of_the_first(tmp_path, monkeypatch):
 
 
 @posix_only
-def test_the_browser_is_started_with_an_address_that_works_once(tmp_path, client_of, until):
+def test_the_browser_is_started_with_an_address_that_works_once(tmp_path, client_of):
     browser, seen = tmp_path / "browser", tmp_path / "seen"
     browser.write_text(f'#!/bin/sh\necho "$1" > {seen}.part && mv {seen}.part {seen}\n')
     browser.chmod(0o755)
     with running_app(tmp_path, "--port", "0", BROWSER=str(browser)) as app:
-        until(seen.exists)
+        until(seen.exists, "the browser to start")
         client = client_of(app)
         ticket = seen.read_text().strip().removeprefix(f"http://{client.url.netloc}")
         assert ticket != client.url.path

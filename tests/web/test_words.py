@@ -54,7 +54,8 @@ def test_text_finds_entries_and_stays_text(tmp_path, part):
     assert [entry.id for entry in search_text("", 1)[0]] == ["00000000c0ffee01"]
 
 
-def test_the_layers_of_a_cube(part):
+def test_the_layers_of_a_cube(part, cube):
+    part.write_bytes(cube)
     parts = list(layer_parts(part))
     beads = np.concatenate([each.beads for each in parts])
     assert len({each.layer for each in parts}) == 100 and parts[-1].z_mm == pytest.approx(20)

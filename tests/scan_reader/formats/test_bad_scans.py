@@ -3,6 +3,7 @@
 import struct
 import sys
 import zlib
+from functools import cache
 
 import numpy as np
 import pydicom
@@ -127,6 +128,7 @@ def test_a_tiff_that_claims_an_absurd_size(cli, tmp_path):
     assert "claims an absurd size" in refused(cli, tmp_path / "a.tif", "--voxel", 0.1)
 
 
+@cache
 def _lump():
     """(z, y, x) with no symmetry, clear of the edges."""
     z, y, x = np.indices((40, 40, 40)) - 19.5

@@ -5,7 +5,6 @@ import io
 import json
 import os
 from html.parser import HTMLParser
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,6 +24,7 @@ from print_sim.optical import Flatbed, scan_face
 from scan_reader.report.figures import save_piece_picture
 from scan_reader.report.rows import bound
 from slicer_plugin.tagger import TagRequest, tag_stream
+from tests.shared import GOLDEN
 
 ID, OTHER_ID = "00c0ffee12345678", "feedfacecafebeef0123456789abcdef"
 VOXEL_MM = 0.14
@@ -109,7 +109,9 @@ def test_a_tag_whose_data_is_noise_is_present_but_unreadable(cli, tmp_path):
     known = id_code("mosaic", Carrier.WIDTH, 64).code.known()
     noise = np.random.default_rng(0).integers(2, size=known.values.shape)
     tile, tagged = Tile(np.where(known.values == UNKNOWN, noise, known.values), known.basis), io.BytesIO()
-    tag_stream(io.BytesIO(sample_models.gcode("cube", "prusa")), tagged, TagRequest(lambda label, dims: tile))
+    tag_stream(
+        io.BytesIO(sample_models.gcode("block", "prusa")), tagged, TagRequest(lambda label, dims: tile)
+    )
     density = inner_piece(load_job(tagged.getvalue()), 1, 1.4, VOXEL_MM).volume
     path, _ = exports.imagej(exports.as_counts(density), CUBIC, tmp_path)
     result = cli("read", path, "--report", tmp_path / "report.html", "--json")
@@ -178,9 +180,11 @@ def test_the_report_shows_markup_as_text_and_repeats_exactly(scan, finding, cli,
 
 
 def test_the_report_names_the_case_the_bound_the_registry_and_ids_that_differ(cli, tmp_path):
-    golden = Path(__file__).parents[2] / "format" / "golden" / "orientation.jpg"
     job = tagged_job("bracket", "0123456789abcdef", carrier="orientation")
-    shards = [Image.open(golden), Image.fromarray(scan_face(job, 1, 18, device=Flatbed(dpi=250)).pixels)]
+    shards = [
+        Image.open(GOLDEN / "orientation.jpg"),
+        Image.fromarray(scan_face(job, 1, 18, device=Flatbed(dpi=250)).pixels),
+    ]
     sheet = Image.new("L", (1900, 1000), 255)
     for left, shard in zip((60, 900), shards, strict=True):
         sheet.paste(shard, (left, 60))
