@@ -40,7 +40,7 @@ from print_sim.job import Job, load_job
 from scan_reader.volume import reader
 from scan_reader.volume.evidence import Evidence
 
-FIRST_SEED = 5000
+FIRST_SEED = 6000
 """The reader was tuned, and its networks fitted, on seeds below 1000."""
 
 PLANES_DEGREES = 2.5

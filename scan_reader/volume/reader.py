@@ -12,10 +12,12 @@ from codec.carriers import Carrier
 from codec.cells import CELL_MM
 from codec.check import Checker, IdCode
 from codec.interface import Soft
+from codec.mosaic import Mosaic
 from codec.progress import Progress, silent
 from scan_reader.matching import Pilot, better, evidence_bits, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
 from scan_reader.threads import side_by_side
+from scan_reader.volume.echoes import without_echoes
 from scan_reader.volume.evidence import Evidence
 from scan_reader.volume.learned import Specimen
 from scan_reader.volume.pose import Pose, cell_values, soft_cells
@@ -95,7 +97,8 @@ class Lead:
         return Lead(evidence, self.pilot, pose)
 
     def read(self, checker: Checker, limit: int) -> Reading:
-        reading = self.pilot.read(self.soft, self.pose.shift, self.to_scan, checker, limit)
+        soft = without_echoes(self.soft) if isinstance(self.pilot.codes[0].code, Mosaic) else self.soft
+        reading = self.pilot.read(soft, self.pose.shift, self.to_scan, checker, limit)
         if not (reading.match and reading.grid):
             return reading
         exact = self.fitted(reading.grid.expected)  # for the report: now every cell helps to fit the pose
