@@ -60,9 +60,10 @@ EXPECTED = (FragmarkError, OSError, MemoryError, ModuleNotFoundError)
 @contextmanager
 def naming(path: Path, *others: type[Exception]) -> Iterator[None]:
     """Names the file in an InputError from within. Errors of the `others` kinds become one too."""
+    kinds: tuple[type[Exception], ...] = (InputError, *others)
     try:
         yield
-    except (InputError, *others) as error:
+    except kinds as error:
         raise InputError(f"{path}: {error}") from None
 
 
