@@ -13,7 +13,6 @@ from fragmark.coupon import photo
 from fragmark.coupon.block import Machine
 from fragmark.coupon.design import CT, PHONE, Design
 from fragmark.coupon.measuring import CLEAR_BITS, best_band, measure_coupon
-from profiles.schema import PROFILE_VERSION
 from scan_reader.report.wording import LIGHTING
 
 SUMMARY = Path("coupon-summary.txt")
@@ -142,8 +141,7 @@ def _measure(scan: Path, voxel_mm: tuple[float, ...] | None) -> Outcome:
             "No band shows in solid plastic: calibrate the flow, or use sparse infill for tagged parts."
         )
         return Outcome(facts, "\n".join(lines), DecodeError.exit_code)
-    number, (chip, tone, solid_flow, _) = results.index(best) + 1, best.band
-    toml = f"version = {PROFILE_VERSION}\n[width]\nchip = {chip}\ntone = {tone}\nsolid_flow = {solid_flow}\n"
+    number, toml = results.index(best) + 1, best.toml
     if best.bits < CLEAR_BITS:
         lines.append(f"No band is clear ({CLEAR_BITS:g} bits a cell or more); band {number} comes nearest.")
     if best.advised != best.profile:

@@ -11,12 +11,13 @@ from fragmark.coupon.design import Design, coupon_code
 from fragmark.store.keys import PUBLIC
 from profiles import Profile
 from slicer_plugin.carriers.width.modulate import Modulator
+from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.claims import claims_kept
 from slicer_plugin.gcode.dialect import Dialect, sniff
 from slicer_plugin.gcode.features import PART, is_any
 from slicer_plugin.gcode.marker import find_marker
 from slicer_plugin.gcode.moves import Moves
-from slicer_plugin.gcode.reader import Block, read_blocks
+from slicer_plugin.gcode.reader import read_blocks
 from slicer_plugin.gcode.survey import survey
 from slicer_plugin.gcode.writer import MoveWriter
 from slicer_plugin.tagger import Output, printer_of

@@ -65,14 +65,17 @@ CT = Design(
     bands=(
         Band(0.21, 0.04, 0.88, rank=4),
         Band(0.16, 0.04, 0.88, rank=3),
-        Band(0.16, 0.04, 0.94, rank=2),
-        Band(0.21, 0.04, 1.0, rank=1),
+        Band(0.16, 0.04, 0.94, rank=1),
+        Band(0.21, 0.04, 1.0, rank=2),
         Band(0.16, 0.04, 1.0, rank=0),
         Band(0.11, 0.04, 1.0, rank=5),
     ),
     solid=True,
 )
-"""The flow only rises, so no band's surplus plastic fills the gaps of a leaner one."""
+"""The flow only rises, so no band's surplus plastic fills the gaps of a leaner one.
+
+The fourth band ranks behind the third: its advice is the default's room, and a stronger tag as well.
+"""
 
 SHIPPED = {CT.bands[1]: "dense", CT.bands[2]: "default", CT.bands[4]: "neutral"}
 """The room that the default makes in a solid block is about 5 %, and so nearest to the third band's 6."""

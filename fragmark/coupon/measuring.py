@@ -1,6 +1,6 @@
 """Measures each band in a coupon's scan. The bands share one ID, so the clear ones place the faint ones."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -15,7 +15,8 @@ from codec.progress import Progress
 from fragmark.coupon.design import CT, SHIPPED, Band, coupon_code
 from fragmark.planning.estimate import READABLE_BITS
 from fragmark.store.keys import PUBLIC
-from profiles import DEFAULT_PROFILE
+from profiles import DEFAULT_PROFILE, load_profile
+from profiles.schema import PROFILE_VERSION
 from scan_reader.formats import Hints, open_scan
 from scan_reader.formats.scan import Volume
 from scan_reader.pieces.resample import Voxels
@@ -68,6 +69,16 @@ class BandResult:
     def advised(self) -> str | None:
         """Where `neutral` reads, so does the default, which is also stronger in sparse infill."""
         return DEFAULT_PROFILE if self.profile == "neutral" else self.profile
+
+    @property
+    def toml(self) -> str:
+        """The advice as a profile's text. For a band without a shipped one: the nearest, at its strength."""
+        nearest = self.advised or ("dense" if self.band.solid_flow < 1 else DEFAULT_PROFILE)
+        values = asdict(load_profile(nearest).width) | {"chip": self.band.chip, "tone": self.band.tone}
+        lines = [
+            f"{name} = {values[name]:g}" for name in ("chip", "tone", "solid_flow", "room", "sparse_boost")
+        ]
+        return "\n".join([f"version = {PROFILE_VERSION}", "[width]", *lines, ""])
 
 
 def best_band(results: list[BandResult]) -> BandResult | None:

@@ -1,5 +1,6 @@
 import re
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -54,6 +55,14 @@ def test_the_shipped_profiles_each_have_a_band():
     assert {BandResult(band, 0).profile for band in CT.bands} == {None, "neutral", "default", "dense"}
     advised = [BandResult(band, 0).advised for band in CT.bands]
     assert advised == [None, "dense", "default", None, "default", None]
+
+
+def test_the_profile_to_save_is_the_one_advised(tmp_path):
+    for band, nearest in zip(CT.bands, ["dense"] * 2 + ["default"] * 4, strict=True):
+        (tmp_path / "mine.toml").write_text(BandResult(band, 1).toml)
+        assert load_profile(tmp_path / "mine.toml").width == replace(
+            load_profile(nearest).width, chip=band.chip
+        )
 
 
 def test_the_print_is_tame(cli, tmp_path):
@@ -131,6 +140,7 @@ def test_the_mildest_clear_band_is_chosen():
         return best and results.index(best)
 
     assert chosen(1, 1, 1, 1, 0.95, 0.9) == 4
+    assert chosen(1, 1, 1, 1, 0.7, 0) == 2
     assert chosen(1, 1, 0.7, 0, 0, 0) == 1
     assert chosen(0.3, 0.5, 0, 0, 0, 0) == 1
     assert chosen(0.03, 0, 0, 0, 0, 0) is None
