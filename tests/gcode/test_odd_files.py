@@ -136,8 +136,10 @@ def test_skipped_plastic_is_counted_and_named_by_tag_and_the_hook(g, cli, hook, 
     assert f"({cause}):" in hook(tmp_path / "in").out
 
 
-def test_layers_that_straddle_the_middle_of_cells_are_named_unless_that_is_curas_default(g):
-    assert any("(mid_cell_layers)" in each for each in g.tag(g.box(heights=[0.3] + [0.2] * 20))[1].warnings)
+def test_layers_that_straddle_the_middle_of_cells_are_named_unless_they_are_few(g):
+    thick, thin = (g.tag(g.box(heights=heights))[1] for heights in ([0.2] + [0.4] * 20, [0.3] + [0.2] * 20))
+    assert any("(mid_cell_layers)" in each for each in thick.warnings)
+    assert thin.skipped_mm3["mid_cell_layers"] and not thin.warnings
     assert not g.tag(sample_models.gcode("block", "cura"))[1].warnings
 
 

@@ -33,8 +33,11 @@ CAUSES = {
 }
 """Each with its reason and, where there is one, its remedy."""
 
-_THIN_MM = 0.26
-"""Cura's defaults put one such layer in four across a cell's middle. They read well all the same."""
+_HARMLESS_MID_CELL = 1 / 3
+"""Up to this share, layers across a cell's middle are counted but are no fault: its others carry the bit.
+
+Cura's defaults do that to one layer in four, which in simulated scans costs about a tenth of the bits.
+"""
 
 _MOST_OF_A_CELL = 0.6  # in a thicker layer, it is the thickness that makes the tag's two signs cancel
 _NOTABLE = 0.1
@@ -57,8 +60,6 @@ class Skipped:
         left = eligible(block, self._walls) | unnamed
         taken, varied = np.zeros((2, len(moves)), dtype=bool)
         taken[written.taken] = varied[written.varied] = True
-        if "cura" in (block.dialect.slicer or "").lower():
-            left &= varied | ~taken | (moves.layer_height_mm > _THIN_MM)
         self.eligible_mm3 += float(moves.volume_mm3 @ left)
         left &= ~varied
         causes = {
@@ -76,7 +77,8 @@ class Skipped:
 
     def _faults(self) -> list[tuple[str, float]]:
         """The causes with their shares, largest first."""
-        return [(cause, mm3 / self.eligible_mm3) for cause, mm3 in Counter(self.mm3).most_common()]
+        shares = [(cause, mm3 / self.eligible_mm3) for cause, mm3 in Counter(self.mm3).most_common()]
+        return [each for each in shares if each[0] != "mid_cell_layers" or each[1] > _HARMLESS_MID_CELL]
 
     def _describe(self, cause: str, share: float) -> str:
         commonest = [f" (most often {name})" for name, _ in self._unfamiliar.most_common(1)]
