@@ -112,13 +112,14 @@ def _edited(
     begin, end = (np.append(offsets, g92_at) for offsets in numbers)
     order = np.argsort(begin, kind="stable")
     begin, end, is_g92 = begin[order], end[order], order >= shifted.size
-    number = word(b"", values[order], decimals, np.ones(order.size, dtype=bool))
-    new, sizes = joined(literal(b"G92 E", is_g92) + number + line_breaks(breaks[:, order], is_g92))
-    growth = np.append(0, np.cumsum(sizes - (end - begin)))
+    every = np.ones(order.size, dtype=bool)
+    number = word(b"", values[order], decimals, every)
+    new = joined(literal(b"G92 E", is_g92) + number + line_breaks(breaks[:, order], is_g92), every)
+    growth = np.append(0, np.cumsum(np.fromiter(map(len, new), np.intp) - (end - begin)))
     code_start, code_end = (
         offsets + growth.take(np.searchsorted(end, offsets, "right"))
         for offsets in (source.code_start, source.code_end)
     )
     line_end = source.line_end + growth.take(np.searchsorted(begin, source.line_end))
     source = replace(source, code_start=code_start, code_end=code_end, line_end=line_end)
-    return replace(block, text=splice(block.text, begin, end, new, sizes), source=source)
+    return replace(block, text=splice(block.text, begin, end, new), source=source)

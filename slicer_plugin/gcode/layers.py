@@ -49,13 +49,13 @@ class LayerTracker:
         rows = np.flatnonzero(moves.printing & ~is_any(moves.feature, Feature.CUSTOM))
         levels, begins = [self._current], [0]
         if rows.size:
-            z_from, z_to = moves.start[2, rows], moves.end[2, rows]
+            z_from, z_to = moves.start[2].take(rows), moves.end[2].take(rows)
             flat, before = z_from == z_to, np.append(self._last_z_mm, z_to[:-1])
             self._last_z_mm = z_to[-1]
             run = np.flatnonzero(np.append(True, (z_to != before)[1:] | (flat[1:] != flat[:-1])))
-            is_long = np.add.reduceat(moves.length_mm[rows], run) >= _MIN_LEVEL_MM
+            is_long = np.add.reduceat(moves.length_mm.take(rows), run) >= _MIN_LEVEL_MM
             is_level = flat[run] & (is_long | (np.abs(z_to[run] - before[run]) >= MIN_STEP_MM))
-            has_part = np.logical_or.reduceat(is_any(moves.feature[rows], *PART), run)
+            has_part = np.logical_or.reduceat(is_any(moves.feature.take(rows), *PART), run)
             for first, part in zip(run[is_level].tolist(), has_part[is_level].tolist(), strict=True):
                 self._enter(float(z_to[first]), part)
                 levels.append(self._current)

@@ -121,9 +121,11 @@ class Moves(Columns):
         whole, share = self.take(rows), finish - begin
         for column, shares in ((whole.start, begin), (whole.end, finish)):
             inside = np.flatnonzero((shares > 0) & (shares < 1))
-            column[:, inside] = self.point(rows[inside], shares[inside])
-        scaled = ("sweep", "length_mm", "e_mm", "volume_mm3")
-        return replace(whole, **{name: getattr(whole, name) * share for name in scaled})
+            for axis, values in zip(column, self.point(rows.take(inside), shares.take(inside)), strict=True):
+                axis[inside] = values
+        for scaled in (whole.sweep, whole.length_mm, whole.e_mm, whole.volume_mm3):
+            scaled *= share
+        return whole
 
 
 def run_starts(values: NDArray[Any]) -> Index:

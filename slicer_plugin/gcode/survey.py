@@ -12,7 +12,7 @@ from slicer_plugin.gcode.beads import Beads, covered
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.layers import MIN_STEP_MM
-from slicer_plugin.gcode.moves import run_starts
+from slicer_plugin.gcode.moves import Moves, run_starts
 from slicer_plugin.gcode.text import Floats, Index, Mask
 
 _NEIGHBOURS = 3  # layers on each side: objects with different layer heights take turns
@@ -27,17 +27,21 @@ _MAX_SPAN_MM = 2.0  # with nothing below it
 
 
 class _Layer:
-    """The part's printing moves at one height, which may lie in several blocks."""
+    """The part's printing moves at one height, which may lie in several blocks.
+
+    is_open : its comments name a top or a skin, or leave a path unnamed. Most layers have none of these.
+    """
 
     def __init__(self, number: int, z_mm: float, height_mm: float) -> None:
         self.number, self.z_mm, self.height_mm = number, z_mm, height_mm
         self.parts: list[tuple[Block, Index]] = []
-        self.size, self.path_mm = 0, 0.0
+        self.size, self.path_mm, self.is_open = 0, 0.0, False
 
-    def add(self, block: Block, rows: Index) -> None:
+    def add(self, block: Block, rows: Index, path_mm: float, is_open: bool) -> None:
         self.parts.append((block, rows))
         self.size += rows.size
-        self.path_mm += block.moves.length_mm.take(rows).sum()
+        self.path_mm += path_mm
+        self.is_open |= is_open
 
     def column(self, name: str) -> np.ndarray:
         parts = [getattr(block.moves, name).take(rows) for block, rows in self.parts]
@@ -56,6 +60,8 @@ class _Layer:
 
     def name_paths(self, find_solid: bool, has_inner_walls: bool) -> bool:
         """Gives whether the print has shown inner walls yet. A first layer's brim looks like them."""
+        if has_inner_walls and not (self.is_open or find_solid):
+            return True
         feature = self.column("feature")
         if (unknown := is_any(feature, Feature.UNKNOWN)).any():
             found = np.full(self.size, Feature.OTHER, dtype=np.uint8)
@@ -81,9 +87,11 @@ class _Layer:
 
     def find_faces(self, earlier: Iterable["_Layer"], later: Iterable["_Layer"]) -> None:
         """Turns SKIN into BOTTOM, BRIDGE, TOP or SOLID_INFILL, and exposed inner walls into TOP or BRIDGE."""
+        above = [other for other in later if other.z_mm > self.z_mm]
+        if above and not self.is_open:
+            return
         feature = self.column("feature")
         skin = is_any(feature, Feature.SKIN)
-        above = [other for other in later if other.z_mm > self.z_mm]
         if above and not skin.any() and not is_any(feature, Feature.TOP).any():
             return
         first_layer = self.column("first_layer")
@@ -108,6 +116,20 @@ class _Layer:
         return self.z_mm - self.height_mm < lower.z_mm + MIN_STEP_MM
 
 
+def _layers_in(moves: Moves) -> Iterator[tuple[Index, int, float, float, float, bool]]:
+    """For each layer: the rows of the part, its number, Z, height and path, and whether it is open."""
+    rows = np.flatnonzero(moves.printing & is_any(moves.feature, *PART))
+    starts = run_starts(moves.layer.take(rows))
+    is_open = is_any(moves.feature, Feature.UNKNOWN, Feature.SKIN, Feature.TOP)
+    facts = (
+        *(column.take(rows[starts]) for column in (moves.layer, moves.layer_z_mm, moves.layer_height_mm)),
+        np.add.reduceat(moves.length_mm.take(rows), starts),
+        np.logical_or.reduceat(is_open.take(rows), starts),
+    )
+    spans = pairwise([*starts.tolist(), rows.size])
+    return zip((rows[begin:end] for begin, end in spans), *(each.tolist() for each in facts), strict=True)
+
+
 def survey(blocks: Iterable[Block], find_solid: bool = False) -> Iterator[Block]:
     """The same blocks, a few layers late, with no UNKNOWN or SKIN left among their printing moves.
 
@@ -129,17 +151,12 @@ def survey(blocks: Iterable[Block], find_solid: bool = False) -> Iterator[Block]
 
     for block in blocks:
         held.append(block)
-        moves = block.moves
-        rows = np.flatnonzero(moves.printing & is_any(moves.feature, *PART))
-        for begin, end in pairwise([*run_starts(moves.layer.take(rows)).tolist(), rows.size]):
-            first = rows[begin]
+        for rows, number, z_mm, height_mm, path_mm, is_open in _layers_in(block.moves):
             last = waiting[-1] if waiting else None
             is_full = last and (last.size > _MAX_LAYER_MOVES or last.path_mm > _MAX_LAYER_PATH_MM)
-            if not last or is_full or last.number != moves.layer[first]:
-                waiting.append(
-                    _Layer(moves.layer[first], moves.layer_z_mm[first], moves.layer_height_mm[first])
-                )
-            waiting[-1].add(block, rows[begin:end])
+            if not last or is_full or last.number != number:
+                waiting.append(_Layer(number, z_mm, height_mm))
+            waiting[-1].add(block, rows, path_mm, is_open)
             settle(keep=_NEIGHBOURS + 1)
         while waiting and len(held) > _MAX_HELD_BLOCKS and held[0] is waiting[0].parts[0][0]:
             settle(keep=len(waiting) - 1)

@@ -3,8 +3,6 @@
 The lines are built as a table with one column of characters for each line, where 0 is no character.
 """
 
-from itertools import pairwise
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +11,7 @@ from slicer_plugin.gcode.text import Bytes, Floats, Index, Mask
 Table = list[Bytes]
 """Rows of characters, each (lines,)."""
 
+_SEPARATOR = b"\1"
 _ROUNDING_SLACK = 1e-3  # of the last digit
 
 
@@ -58,18 +57,17 @@ def word(prefix: bytes, fixed: NDArray[np.int64], decimals: int, shown: Mask) ->
     return literal(prefix, shown) + literal(b"-" if negative.any() else b"", negative) + backwards[::-1]
 
 
-def joined(rows: Table) -> tuple[bytes, Index]:
-    """All lines as one text, and the size of each."""
-    table = np.array(rows)
-    sizes = (table != 0).view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.intp)
-    return table.tobytes(order="F").translate(None, b"\0"), sizes
+def joined(rows: Table, closes: Mask) -> list[bytes]:
+    """The lines as texts, each up to a line that `closes`."""
+    table = np.array(rows + literal(_SEPARATOR, closes))
+    return table.tobytes(order="F").translate(None, b"\0").split(_SEPARATOR)[:-1]
 
 
-def splice(text: bytes, begin: Index, end: Index, new: bytes, new_sizes: Index) -> bytes:
-    """`text` with each span begin .. end replaced by the next `new_sizes` bytes of `new`."""
+def splice(text: bytes, begin: Index, end: Index, new: list[bytes]) -> bytes:
+    """`text` with each span begin .. end replaced by the next of `new`."""
     parts = [b""] * (2 * begin.size + 1)
     parts[0::2] = [text[a:b] for a, b in zip([0, *end.tolist()], [*begin.tolist(), len(text)], strict=True)]
-    parts[1::2] = [new[a:b] for a, b in pairwise([0, *np.cumsum(new_sizes).tolist()])]
+    parts[1::2] = new
     return b"".join(parts)
 
 

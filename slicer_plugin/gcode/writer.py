@@ -107,8 +107,7 @@ class MoveWriter:
         edit, source = _Replacement(block, segments, origin), block.source
         f_words, restore = edit.feed()
         opens = edit.opens_span()
-        new, sizes = joined(line_breaks(edit.breaks, ~opens) + edit.path() + e_words + f_words + restore)
         closes = _following(opens, True)
-        new_sizes = np.diff(np.cumsum(sizes)[closes], prepend=0)
+        new = joined(line_breaks(edit.breaks, ~opens) + edit.path() + e_words + f_words + restore, closes)
         begin, end = source.code_start.take(origin[opens]), source.code_end.take(origin[closes])
-        return splice(block.text, begin, end, new, new_sizes)
+        return splice(block.text, begin, end, new)

@@ -9,7 +9,7 @@ import pytest
 import fragmark
 import sample_models
 from profiles import load_profile
-from slicer_plugin.carriers.width.fill import Fill
+from slicer_plugin.carriers.width.fill import Fullness
 from slicer_plugin.gcode import text
 from slicer_plugin.gcode.features import Feature
 from slicer_plugin.gcode.marker import find_marker
@@ -49,7 +49,7 @@ def slowed(moves):
 
 @pytest.mark.parametrize(("spacing", "degrees", "overfill"), [(0.45, 0, 1), (0.41, 45, 1.1), (0.65, 17, 0.9)])
 def test_fill_is_measured_at_any_angle_and_bead(g, spacing, degrees, overfill):
-    fill = Fill()
+    fill = Fullness()
     fill.add(g.moves(plate(slab(50, 20, 5, spacing, overfill, degrees))))
     inside = np.random.default_rng(0).uniform(3, 17, (2, 200))
     points = 50 + 100j + np.exp(1j * np.radians(degrees)) * (inside[0] + 1j * inside[1])

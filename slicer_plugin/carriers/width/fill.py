@@ -6,7 +6,7 @@ Plastic is spread bilinearly over pixels one bead apart, so that rows of beads l
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +31,13 @@ _MOST_PIXELS = 1 << 22
 _MOST_POINTS = 1 << 22
 """Kept at a time, which bounds memory. Plastic beyond that goes uncounted, so its layer looks less full."""
 
+_BATCH_PIXELS = 1 << 17
+"""Small layers are drawn together, to share the cost of numpy's calls, as long as they stay in the cache."""
+
 _MOST_EARLY_BLOCKS = 8
 """The first layer's beads are often wider, so it waits until the second has set the pixel's size."""
+
+_NO_POINTS = np.empty((3, 0), dtype=np.float32)
 
 _NEAR_LAYERS = 4
 """On each side. Objects with different layer heights take turns."""
@@ -40,15 +45,20 @@ _NEAR_LAYERS = 4
 
 @dataclass(eq=False)
 class _Layer:
-    """points : each (3, n) x and y in pixels, and plastic in full pixels. box : least x and y, then most."""
+    """points : each (3, n) x and y in pixels, and plastic in full pixels; dropped once the rasters are final
+
+    count : of the points that it was given
+    box : least x and y, then most
+    """
 
     z_mm: float
     points: list[Singles] = field(default_factory=list)
+    count: int = 0
     box: tuple[float, ...] = (np.inf, np.inf, -np.inf, -np.inf)
-    rasters: tuple[Singles, Mask] | None = None  # the fill, and where it covers
+    rasters: tuple[np.ndarray, ...] = ()  # the fill, and where it covers
 
 
-class Fill:
+class Fullness:
     """Give it each block with `add`. Ask about a layer once the two above it have been given.
 
     overflowed : some plastic went uncounted, to stay within the limits on memory
@@ -87,8 +97,9 @@ class Fill:
         spans = pairwise([*starts.tolist(), points.shape[1]])
         for row, (begin, end), box in zip(move[lines].tolist(), spans, boxes.T.tolist(), strict=True):
             layer = self._layers.setdefault(int(moves.layer[row]), _Layer(float(moves.layer_z_mm[row])))
+            layer.box, layer.rasters = _union([layer.box, tuple(box)]) if layer.points else tuple(box), ()
             layer.points.append(points[:, begin:end])
-            layer.box, layer.rasters = _union([layer.box, tuple(box)]), None
+            layer.count += end - begin
 
     def _sample(self, moves: Moves, rows: Index) -> tuple[Singles, Index, Index]:
         """Points at most a pixel apart along straight lines, and for each line its move and first point."""
@@ -98,11 +109,11 @@ class Fill:
         counts = (moves.length_mm.take(move) * share / self.pixel_mm).astype(np.intp) + 1
         step = (end - start) / counts
         plastic = moves.volume_mm3.take(move) * share / (moves.layer_height_mm.take(move) * counts)
-        lines = np.empty((5, counts.size), dtype=np.float32)
-        lines[:2], lines[2], lines[3:] = start + step / 2, plastic / self.pixel_mm**2, step
-        first, points = np.cumsum(counts) - counts, np.repeat(lines[:3], counts, axis=1)
-        along = np.repeat(lines[3:], counts, axis=1)
-        along *= (np.arange(along.shape[1]) - np.repeat(first, counts)).astype(np.float32)
+        first, lines = np.cumsum(counts) - counts, np.empty((6, counts.size), dtype=np.float32)
+        lines[:2], lines[2], lines[3:5], lines[5] = start + step / 2, plastic / self.pixel_mm**2, step, first
+        line = np.arange(counts.size).repeat(counts)
+        points, along = lines[:3].take(line, axis=1), lines[3:5].take(line, axis=1)
+        along *= np.arange(line.size, dtype=np.float32) - lines[5].take(line)
         points[:2] += along
         return points, move, first
 
@@ -114,15 +125,22 @@ class Fill:
         fill, inside = (np.zeros(points_mm.shape[1:], dtype=kind) for kind in (np.float32, bool))
         if not layer.size or not self._frame(int(layer[0]), int(layer[-1])):
             return fill, inside
-        pixel = self._pixels(points_mm)
-        for begin, end in pairwise([*run_starts(layer).tolist(), layer.size]):
-            self._forget_below(int(layer[begin]) - _NEAR_LAYERS)
-            own, *others = self._near(int(layer[begin]), float(height_mm[begin]))
-            if own and all(others):
-                asked = np.ascontiguousarray(pixel[:, begin:end])
-                a, b, c, d = map(self._cover, others)
-                inside[:, begin:end] = (a & b & c & d).take(asked)
-                fill[:, begin:end] = self._rasters(own[0])[0].take(asked)
+        pixel, starts = self._pixels(points_mm), run_starts(layer)
+        levels = map(self._near, layer.take(starts).tolist(), height_mm.take(starts).tolist())
+        spans = pairwise([*starts.tolist(), layer.size])
+        asked = [(slice(*span), near) for span, near in zip(spans, levels, strict=True) if all(near)]
+        together = max(_BATCH_PIXELS // math.prod(self._size), 1)
+        for first in range(0, len(asked), together):
+            batch = asked[first : first + together]
+            needed = {each: None for _, near in batch for level in near for each in level if not each.rasters}
+            self._draw(list(needed), together)
+            for span, ((own,), *others) in batch:
+                places = np.ascontiguousarray(pixel[:, span])
+                a, b, c, d = map(_cover, others)
+                inside[:, span] = (a & b & c & d).take(places)
+                fill[:, span] = own.rasters[0].take(places)
+            self._forget(int(layer[batch[-1][0].start]))
+        self._forget(int(layer[-1]))
         return fill, inside
 
     def _pixels(self, points_mm: Floats) -> Index:
@@ -147,18 +165,17 @@ class Fill:
                         levels[steps].append(near)
         return levels
 
-    def _cover(self, level: list[_Layer]) -> Mask:
-        if len(level) == 1:
-            return self._rasters(level[0])[1]
-        return np.sum([self._rasters(layer)[0] for layer in level], axis=0) > _COVERED
-
-    def _forget_below(self, number: int) -> None:
-        while self._layers and (lowest := next(iter(self._layers))) < number:
-            self._points -= sum(points.shape[1] for points in self._layers.pop(lowest).points)
+    def _forget(self, asked: int) -> None:
+        """The layers far below this one, and the points of the others below it, which will get no more."""
+        while self._layers and (lowest := next(iter(self._layers))) < asked - _NEAR_LAYERS:
+            self._points -= self._layers.pop(lowest).count
+        for number in range(asked - _NEAR_LAYERS, asked):
+            if (layer := self._layers.get(number)) and layer.rasters:
+                layer.points = []
 
     def _frame(self, first: int, last: int) -> bool:
         """Makes the rasters' common frame hold these layers and those near them, if it can."""
-        self._forget_below(first - _NEAR_LAYERS)
+        self._forget(first)
         boxes = [layer.box for number, layer in self._layers.items() if number <= last + _NEAR_LAYERS]
         if not boxes:
             return False
@@ -169,35 +186,68 @@ class Fill:
             if size.prod() > _MOST_PIXELS:
                 self.overflowed = True
                 return False
+            shift, old_size = self._corner - corner, self._size
             self._corner, self._size = tuple(corner.tolist()), tuple(size.tolist())
             for layer in self._layers.values():
-                layer.rasters = None
+                if layer.rasters:
+                    moved = _moved(layer.rasters[0].reshape(old_size), shift, size)
+                    layer.rasters = moved, moved > _COVERED
         return True
 
-    def _rasters(self, layer: _Layer) -> tuple[Singles, Mask]:
-        """Flat, and smoothed over about a bead."""
-        if layer.rasters is None:
-            row, pixels = self._size[1], self._size[0] * self._size[1]
-            fill = np.zeros(pixels, dtype=np.float32)
-            for points in layer.points:
-                whole = np.floor(points[:2])
-                beyond_x, beyond_y = points[:2] - whole
-                x, y = whole  # single precision holds any pixel's number exactly
-                pixel = ((x - self._corner[0]) * row + (y - self._corner[1])).astype(np.intp)
-                far = points[2] * beyond_x
-                for offset, plastic in ((0, points[2] - far), (row, far)):
-                    upper = plastic * beyond_y
-                    np.add.at(fill[offset:], pixel, plastic - upper)
-                    np.add.at(fill[offset + 1 :], pixel, upper)
-            first, last = (math.floor(x) - self._corner[0] for x in layer.box[::2])
-            used = fill[(first - 2) * row : (last + 4) * row]
+    def _draw(self, layers: list[_Layer], together: int) -> None:
+        """Gives them their rasters, which are flat and smoothed over about a bead."""
+        (left, _), (rows, row) = self._corner, self._size
+        for first in range(0, len(layers), together):
+            batch = layers[first : first + together]
+            fill = np.zeros(len(batch) * rows * row, dtype=np.float32)
+            for parts in zip_longest(*(layer.points for layer in batch), fillvalue=_NO_POINTS):
+                self._add_up(fill, parts)
+            low, high = math.floor(batch[0].box[0]), (len(batch) - 1) * rows + math.floor(batch[-1].box[2])
+            used = fill[(low - left - 2) * row : (high - left + 4) * row]
             for stride in (1, row):
                 sides = used[: -2 * stride] + used[2 * stride :]
                 sides *= 0.5
                 used[stride:-stride] += sides
             used *= 0.25
-            layer.rasters = fill, fill > _COVERED
-        return layer.rasters
+            stack = fill.reshape(len(batch), -1)
+            for layer, own, covers in zip(batch, stack, stack > _COVERED, strict=True):
+                layer.rasters = own, covers
+
+    def _add_up(self, fill: Singles, parts: tuple[Singles, ...]) -> None:
+        """`fill` is rasters end to end, and `parts` has points for each."""
+        (left, front), (rows, row) = self._corner, self._size
+        points = np.concatenate(parts, axis=1)
+        whole = np.floor(points[:2])
+        points[:2] -= whole
+        (x, y), (beyond_x, beyond_y, near) = whole, points  # single precision holds a pixel's number exactly
+        x += (np.arange(len(parts), dtype=np.float32) * rows - left).repeat([each.shape[1] for each in parts])
+        x *= row
+        y -= front
+        x += y
+        pixel, far = x.astype(np.intp), near * beyond_x
+        near -= far
+        for offset, plastic in ((0, near), (row, far)):
+            upper = plastic * beyond_y
+            plastic -= upper
+            np.add.at(fill[offset:], pixel, plastic)
+            np.add.at(fill[offset + 1 :], pixel, upper)
+
+
+def _cover(level: list[_Layer]) -> Mask:
+    if len(level) == 1:
+        return level[0].rasters[1]
+    return np.sum([layer.rasters[0] for layer in level], axis=0) > _COVERED
+
+
+def _moved(raster: Singles, shift: Index, size: Index) -> Singles:
+    """Flat, in a frame of another size. What falls outside is empty margin."""
+    moved, low, high = (
+        np.zeros(size, np.float32),
+        np.maximum(shift, 0),
+        np.minimum(shift + raster.shape, size),
+    )
+    moved[tuple(map(slice, low, high))] = raster[tuple(map(slice, low - shift, high - shift))]
+    return moved.ravel()
 
 
 def _union(boxes: list[tuple[float, ...]]) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from codec.cells import CELL_PITCH_MM
 from slicer_plugin.carriers.islands import islands
-from slicer_plugin.carriers.width.fill import Fill
+from slicer_plugin.carriers.width.fill import Fullness, Singles
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.features import PART, Feature, is_any
 from slicer_plugin.gcode.moves import Moves
@@ -31,6 +31,11 @@ _SIDE = 512
 """Columns of cells along each side of the plate's account, a power of 2. One over a metre wide wraps."""
 
 
+def wanted_cut(fill: Singles) -> Singles:
+    """The share to leave out of a bead where its layer is this full."""
+    return np.minimum(1 - FULL / np.maximum(fill, FULL), _MOST_CUT)
+
+
 class Room:
     """Says how much to leave out of each stretch, so that no part loses more than `share` of its plastic.
 
@@ -39,7 +44,7 @@ class Room:
     """
 
     def __init__(self, share: float, earlier: "Room | None" = None) -> None:
-        self._share, self._fill = share, Fill()
+        self._share, self._fill = share, Fullness()
         self._plastic_mm3, self._wanted_mm3 = np.zeros((2, _SIDE * _SIDE))
         self._crossed = np.zeros(_SIDE * _SIDE, dtype=bool)
         self._granted = earlier._affordable(share) if earlier else None
@@ -86,7 +91,7 @@ class Room:
         points += start[:, None]
         fill, covered = self._fill.at(points, moves.layer.take(move), moves.layer_height_mm.take(move))
         inside = covered.all(axis=0) & ~is_any(moves.feature, Feature.OUTER_WALL).take(move)
-        cut = np.minimum(1 - FULL / np.maximum(fill, FULL), _MOST_CUT).mean(axis=0, dtype=float)
+        cut = wanted_cut(fill).mean(axis=0, dtype=float)
         return np.rint(cut / _CUT_STEP) * _CUT_STEP * inside, fill.min(axis=0) > _BOXED
 
     def _affordable(self, share: float) -> Floats:
