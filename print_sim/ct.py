@@ -36,12 +36,14 @@ class Truth:
     """What only the simulator knows. It is for benchmarks, and never goes into a scan file.
 
     to_voxel : (4, 4) from the G-code's (x, y, z, 1) in mm to a voxel's (x, y, z, 1)
+    piece : where in the part it was broken off
     """
 
     to_voxel: NDArray[np.float64]
     enclosed_cm3: float
     mass_g: float
     is_whole: bool
+    piece: Piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ def scan_piece(
     mass_g = float(volume.sum()) * abs(np.linalg.det(to_printer)) * PLASTIC_G_PER_MM3
     add_artefacts(volume, scanner, exposing)
     return CtScan(
-        volume, scanner.voxel_mm, Truth(to_voxel, piece.enclosed_mm3 / 1000, mass_g, piece.is_whole)
+        volume, scanner.voxel_mm, Truth(to_voxel, piece.enclosed_mm3 / 1000, mass_g, piece.is_whole, piece)
     )
 
 

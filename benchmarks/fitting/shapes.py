@@ -75,8 +75,10 @@ def random_profile(rng: np.random.Generator) -> Profile:
     return profile
 
 
-def tagged(gcode: bytes, rng: np.random.Generator, profile: Profile, walls: str) -> tuple[bytes, Tile]:
+def tagged(
+    gcode: bytes, rng: np.random.Generator, profile: Profile, walls: str, key: bytes = b""
+) -> tuple[bytes, Tile]:
     """With a random ID. Raises TooSmallError."""
-    tile, sink = id_code("mosaic", Carrier.WIDTH, 64).tile(rng.bytes(8), b""), io.BytesIO()
+    tile, sink = id_code("mosaic", Carrier.WIDTH, 64).tile(rng.bytes(8), key), io.BytesIO()
     tag_stream(io.BytesIO(gcode), sink, TagRequest(lambda *_: tile, profile=profile, walls=walls))
     return sink.getvalue(), tile

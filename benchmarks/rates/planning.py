@@ -27,11 +27,10 @@ def parts() -> Iterator[tuple[str, Path, str]]:
     yield "solid cube, Cura", sliced("cube", "cura", infill=100), "inner"
     if corpus := corpus_folder():
         yield "Benchy, OrcaSlicer", corpus / "gcode" / "orcaslicer-2.3.1-benchy-klipper.gcode", "inner"
-        yield (
-            "motor holder, PrusaSlicer",
-            sliced(corpus / "models" / "so101-motor-holder-bracket.stl"),
-            "inner",
-        )
+        models = corpus / "models"
+        yield "motor holder, PrusaSlicer", sliced(models / "so101-motor-holder-bracket.stl"), "inner"
+        yield "held out: X idler, PrusaSlicer", sliced(models / "mk3-x-end-idler.stl", infill=20), "inner"
+        yield "held out: upper arm, Cura", sliced(models / "so101-upper-arm.stl", "cura"), "inner"
     else:
         print(f"Other people's parts are left out: {NO_CORPUS}")
 
@@ -44,8 +43,8 @@ def reads(tagged: fragmark.TagResult, grams: float, seed: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pieces", type=int, default=8)
-    parser.add_argument("--first-seed", type=int, default=6100)
+    parser.add_argument("--pieces", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=7300)
     args = parser.parse_args()
     print("| Part | Plan: nine in ten from | Read at that mass | Read at half of it |\n|---|---|---|---|")
     for number, (name, gcode, walls) in enumerate(parts()):

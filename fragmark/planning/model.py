@@ -11,13 +11,20 @@ from shapely.geometry.base import BaseGeometry
 from codec.cells import CELL_HEIGHT_MM
 from codec.errors import InputError, UsageError
 from codec.progress import Progress
-from fragmark.planning.plastic import SAMPLE_MM, Kind, Plastic, Sums, count, merge
+from fragmark.planning.plastic import SAMPLE_MM, Kind, Plastic, Sums, Traits, count, merge
 
 BEAD_MM = 0.41
 """The usual spacing of beads from a 0.4 mm nozzle."""
 
 SKIN_CARRYING = {"top": 0.5, "bottom": 0.75}
 """A skin is one cell of four layers. The outermost does not carry, nor does a top skin's bridge."""
+
+LAYER_MM, SPEED_MM_S = 0.2, 60.0
+BRIDGED = 0.3
+"""Of a skin over infill or air: one thick layer in four."""
+
+SURPLUS, BRIDGE_SURPLUS = (0.006, 0.002, 0.001), 0.1
+"""As in `Traits`, and of a bridge. These are about PrusaSlicer's, which overlaps its beads more than Cura."""
 
 SIZES_MM = (1.0, 1000.0)
 SNAP_MM = 1e-4
@@ -94,7 +101,7 @@ def _wall(
     length = np.concatenate([np.hypot(*np.diff(ring, axis=0).T) for ring in rings])
     mm3 = length / length.sum() * band * CELL_HEIGHT_MM
     kind = np.full(len(xy), Kind.INNER_WALL if wall else Kind.OUTER_WALL)
-    return _split(xy, z_mm, kind, mm3, _carrying_share(xy, below, above))
+    return [_counted(xy, z_mm, kind, mm3, _carrying_share(xy, below, above), 0.0)]
 
 
 def _infill(
@@ -112,7 +119,11 @@ def _infill(
     share = _carrying_share(xy, below, above)
     solid = (share < 1) | (slicing.infill_percent == 100)
     mm3 = np.where(solid, 1, slicing.infill_percent / 100) * step**2 * CELL_HEIGHT_MM
-    return _split(xy, z_mm, np.where(solid, Kind.SOLID_INFILL, Kind.SPARSE_INFILL), mm3, share)
+    is_underside = share == SKIN_CARRYING["bottom"]
+    bridge = BRIDGED * np.where(
+        is_underside, z_mm > CELL_HEIGHT_MM, (share < 1) & (slicing.infill_percent < 100)
+    )
+    return [_counted(xy, z_mm, np.where(solid, Kind.SOLID_INFILL, Kind.SPARSE_INFILL), mm3, share, bridge)]
 
 
 def _carrying_share(xy: np.ndarray, below: BaseGeometry, above: BaseGeometry) -> np.ndarray:
@@ -122,9 +133,14 @@ def _carrying_share(xy: np.ndarray, below: BaseGeometry, above: BaseGeometry) ->
     return share
 
 
-def _split(xy: np.ndarray, z_mm: float, kind: np.ndarray, mm3: np.ndarray, share: np.ndarray) -> list[Sums]:
-    points = np.column_stack([xy, np.full(len(xy), z_mm)])
-    return [
-        count(points, kind, mm3 * share),
-        count(points, np.full_like(kind, Kind.PLAIN), mm3 * (1 - share)),
-    ]
+def _counted(
+    xy: np.ndarray,
+    z_mm: float,
+    kind: np.ndarray,
+    mm3: np.ndarray,
+    share: np.ndarray,
+    bridge: np.ndarray | float,
+) -> Sums:
+    surplus = (each * (kind != Kind.SPARSE_INFILL) + BRIDGE_SURPLUS * bridge for each in SURPLUS)
+    traits = Traits(LAYER_MM, BEAD_MM, SPEED_MM_S, bridge, *surplus)
+    return count(np.column_stack([xy, np.full(len(xy), z_mm)]), kind, mm3, share, traits)

@@ -4,7 +4,7 @@ import zipfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,14 +32,24 @@ MOSTLY_SOLID = 0.5
 """With over this share of the bits in solid infill, the printer's flow matters."""
 
 
+class Change(NamedTuple):
+    """Another setting. `name` is for the picture, which the local page shows too, so it names no flag."""
+
+    name: str
+    advice: str
+
+
+ONE_MORE_WALL = Change("One more wall", "With one more wall, where there is room for it")
+ALL_WALLS = Change("All walls", "With --walls all, which faintly marks the surface")
+DENSE = Change("The dense profile", "With --profile dense, which lightens solid regions")
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """`options` are other settings, each under the words that advise it."""
-
     plastic: Plastic
     walls: str
     chosen: Estimate
-    options: dict[str, Estimate]
+    options: dict[Change, Estimate]
     carrying_share: float
     needs_gaps: bool
     slicing: Slicing | None
@@ -52,8 +62,8 @@ class Outlook:
     def advice(self) -> list[str]:
         now = self.chosen.grams_for(MOST) or np.inf
         lines = [
-            f"{words}, nine pieces in ten read from {grams:g} g."
-            for words, option in self.options.items()
+            f"{change.advice}, nine pieces in ten read from {grams:g} g."
+            for change, option in self.options.items()
             if (grams := option.grams_for(MOST)) and grams <= WORTH_SAYING * now
         ]
         if now == np.inf and not lines:
@@ -112,7 +122,7 @@ def make_outlook(
         progress("estimating", 0.0)
         plastic = model_plastic(sections, slicing)
         thicker = model_plastic(sections, replace(slicing, walls=slicing.walls + 1))
-        thicker_words = f"With {slicing.walls + 1} walls"
+        more_walls = ONE_MORE_WALL._replace(advice=f"With {slicing.walls + 1} walls")
     elif slicing:
         raise UsageError("--wall-count and --infill are for models: G-code has its own")
     else:
@@ -121,16 +131,16 @@ def make_outlook(
                 plastic = gcode_plastic(stream, progress)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-        thicker, thicker_words = _one_more_wall(plastic), "With one more wall, where there is room for it"
+        thicker, more_walls = _one_more_wall(plastic), ONE_MORE_WALL
 
     progress("estimating", 0.5)
     chosen = estimate(plastic, width, walls)
-    options = {thicker_words: estimate(thicker, width, walls)}
+    options = {more_walls: estimate(thicker, width, walls)}
     if walls != "all":
-        options["With --walls all, which faintly marks the surface"] = estimate(plastic, width, "all")
+        options[ALL_WALLS] = estimate(plastic, width, "all")
     dense = load_profile("dense").width
     if dense.solid_flow < width.solid_flow:
-        options["With --profile dense, which lightens solid regions"] = estimate(plastic, dense, walls)
+        options[DENSE] = estimate(plastic, dense, walls)
 
     volume = plastic.volume_mm3
     idle = [Kind.PLAIN] if walls != "inner" else [Kind.PLAIN, Kind.OUTER_WALL]

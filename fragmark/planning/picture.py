@@ -45,9 +45,7 @@ def _draw_view(axes: Axes, outlook: Outlook, across: int, up: int) -> AxesImage:
 
 
 def _draw_chances(axes: Axes, outlook: Outlook) -> None:
-    curves = {"As planned": outlook.chosen} | {
-        words.split(",")[0]: each for words, each in outlook.options.items()
-    }
+    curves = {"As planned": outlook.chosen} | {change.name: each for change, each in outlook.options.items()}
     finite = [each.needed_g[np.isfinite(each.needed_g)] for each in curves.values()]
     grams = np.linspace(0, 1.3 * max(each.max(initial=1) for each in finite), 300)
     for (words, each), style in zip(curves.items(), ("-", "--", ":", "-."), strict=False):

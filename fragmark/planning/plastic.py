@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,10 @@ from print_sim.ct import PLASTIC_G_PER_MM3
 SAMPLE_MM = 0.5
 """Paths and regions are counted into cells at points this far apart."""
 
+LEAN_SOLID_FLOW = 0.88
+"""With this little plastic in solid regions, less does not help."""
+
+TRACE_MM3 = 1e-6
 _KEY_SHAPE = (2**20,) * 3
 
 
@@ -26,19 +31,38 @@ class Kind(IntEnum):
     OUTER_WALL = 4  # carries with --walls all
 
 
+class Traits(NamedTuple):
+    """How plastic is laid, apart from its kind. Each is (n,), or one number for all.
+
+    height_mm, width_mm, speed_mm_s : of the beads
+    bridge : the share that has nothing under it
+    surplus : the share that its layer has no space for, as sliced; once room is made; with a lean solid flow
+    """
+
+    height_mm: Any
+    width_mm: Any
+    speed_mm_s: Any
+    bridge: Any
+    surplus: Any
+    surplus_with_room: Any
+    surplus_if_lean: Any
+
+
 Sums = tuple[NDArray[np.intp], NDArray[np.float64]]
-"""Cells (n, 3), and the mm³ (n, kinds) in each."""
+"""Cells (n, 3), and for each the mm³ of every kind, then mm³ × every trait."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plastic:
     """cells : (n, 3) i, j, k, in the order that `merge` gives.  volume_mm3 : (n, kinds)
 
+    traits : the means over each cell's plastic
     base_cm2 : the solid infill of the first layer, which the orientation carrier can re-hatch
     """
 
     cells: NDArray[np.intp]
     volume_mm3: NDArray[np.float64]
+    traits: Traits
     base_cm2: float
 
     @cached_property
@@ -65,18 +89,22 @@ class Plastic:
         return sparse.csgraph.connected_components(links, directed=False)[1][column_of.ravel()]
 
 
-def count(points_mm: NDArray[np.floating], kind: NDArray[np.integer], mm3: NDArray[np.floating]) -> Sums:
-    """Add up bits of plastic at points (n, 3) by cell."""
+def count(points_mm: NDArray, kind: NDArray, mm3: NDArray, varied: NDArray, traits: Traits) -> Sums:
+    """Add up bits of plastic at points (n, 3) by cell. Beyond its share `varied`, each counts as plain."""
     cells, index = _distinct(np.floor(points_mm / CELL_MM).astype(np.intp))
-    volume = np.bincount(index * len(Kind) + kind, mm3, len(cells) * len(Kind))
-    return cells, volume.reshape(-1, len(Kind)).astype(float)
+    volume = np.bincount(index * len(Kind) + kind, mm3 * varied, len(cells) * len(Kind)).reshape(
+        -1, len(Kind)
+    )
+    volume[:, Kind.PLAIN] += np.bincount(index, mm3 * (1 - varied))
+    return cells, np.column_stack([volume, *(np.bincount(index, mm3 * trait) for trait in traits)])
 
 
 def merge(parts: Iterable[Sums], base_cm2: float) -> Plastic:
-    all_cells, volumes = (np.concatenate(column) for column in zip(*parts, strict=True))
+    all_cells, sums = (np.concatenate(column) for column in zip(*parts, strict=True))
     cells, index = _distinct(all_cells)
-    total = np.column_stack([np.bincount(index, column, len(cells)) for column in volumes.T])
-    return Plastic(cells, total.astype(float), base_cm2)
+    total = np.column_stack([np.bincount(index, column) for column in sums.T])
+    volume, weighted = np.hsplit(total.astype(float), [len(Kind)])
+    return Plastic(cells, volume, Traits(*weighted.T / np.maximum(volume.sum(axis=1), TRACE_MM3)), base_cm2)
 
 
 def _keys(cells: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -9,7 +9,7 @@ from PIL import Image
 import fragmark
 import sample_models
 from fragmark.planning.model import Slicing
-from fragmark.planning.outlook import make_outlook
+from fragmark.planning.outlook import DENSE, make_outlook
 from fragmark.planning.plastic import Kind
 from profiles import load_profile
 
@@ -57,7 +57,7 @@ def test_advice_fits_the_part():
 
 def test_the_advice_for_dense_is_what_that_profile_gives():
     source = sample_models.gcode_path("bracket")
-    (advised,) = (each for words, each in plan_of(source).options.items() if "--profile dense" in words)
+    advised = plan_of(source).options[DENSE]
     assert np.array_equal(
         advised.needed_g, plan_of(source, width=load_profile("dense").width).chosen.needed_g
     )
