@@ -19,6 +19,9 @@ BEAD_MM = 0.41
 SKIN_CARRYING = {"top": 0.5, "bottom": 0.75}
 """A skin is one cell of four layers. The outermost does not carry, nor does a top skin's bridge."""
 
+SKIN_MARGIN_MM = 1.25
+"""Slicers anchor a skin in the infill around it, which on slopes is most of the skin."""
+
 LAYER_MM, SPEED_MM_S = 0.2, 60.0
 BRIDGED = 0.3
 """Of a skin over infill or air: one thick layer in four."""
@@ -83,7 +86,7 @@ def model_plastic(sections: list[BaseGeometry], slicing: Slicing) -> Plastic:
             if not (bead := _wall(section, wall, z_mm, below, above)):
                 break
             parts += bead
-        parts += _infill(section.buffer(-slicing.walls * BEAD_MM), z_mm, below, above, slicing)
+        parts += _infill(section, z_mm, below, above, slicing)
     if not parts:
         raise InputError("the model is thinner than a bead everywhere: check that it is in millimetres")
     return merge(parts, sections[0].buffer(-slicing.walls * BEAD_MM).area / 100)
@@ -105,8 +108,9 @@ def _wall(
 
 
 def _infill(
-    region: BaseGeometry, z_mm: float, below: BaseGeometry, above: BaseGeometry, slicing: Slicing
+    section: BaseGeometry, z_mm: float, below: BaseGeometry, above: BaseGeometry, slicing: Slicing
 ) -> list[Sums]:
+    region = section.buffer(-slicing.walls * BEAD_MM)
     if region.is_empty:
         return []
     left, front, right, back = region.bounds
@@ -116,7 +120,7 @@ def _infill(
     axes = (np.arange(low // step + 0.5, high / step) * step for low, high in ((left, right), (front, back)))
     xy = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     xy = xy[shapely.contains_xy(region, xy)]
-    share = _carrying_share(xy, below, above)
+    share = _carrying_share(xy, *(_short_of_skin(section, each) for each in (below, above)))
     solid = (share < 1) | (slicing.infill_percent == 100)
     mm3 = np.where(solid, 1, slicing.infill_percent / 100) * step**2 * CELL_HEIGHT_MM
     is_underside = share == SKIN_CARRYING["bottom"]
@@ -124,6 +128,12 @@ def _infill(
         is_underside, z_mm > CELL_HEIGHT_MM, (share < 1) & (slicing.infill_percent < 100)
     )
     return [_counted(xy, z_mm, np.where(solid, Kind.SOLID_INFILL, Kind.SPARSE_INFILL), mm3, share, bridge)]
+
+
+def _short_of_skin(section: BaseGeometry, neighbour: BaseGeometry) -> BaseGeometry:
+    """The neighbouring section, less the margin by which a skin reaches on under it."""
+    bare = section.difference(neighbour.buffer(BEAD_MM))
+    return neighbour.difference(bare.buffer(2 * BEAD_MM + SKIN_MARGIN_MM, quad_segs=2))
 
 
 def _carrying_share(xy: np.ndarray, below: BaseGeometry, above: BaseGeometry) -> np.ndarray:

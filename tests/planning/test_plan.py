@@ -8,6 +8,8 @@ from PIL import Image
 
 import fragmark
 import sample_models
+from fragmark.planning.cell_bits import describe, load_weights
+from fragmark.planning.estimate import EVEN_ODDS_BITS
 from fragmark.planning.model import Slicing
 from fragmark.planning.outlook import DENSE, make_outlook
 from fragmark.planning.plastic import Kind
@@ -46,6 +48,26 @@ def test_a_stronger_tag_needs_a_smaller_piece():
     plans = plan_of(source, "all"), plan_of(source), plan_of(source, width=replace(WIDTH, chip=0.07))
     stronger, usual, weaker = (np.quantile(each.chosen.needed_g, 0.9) for each in plans)
     assert stronger < usual < weaker
+
+
+@pytest.mark.parametrize("trait", ["surplus", "bridge", "speed_mm_s", "height_mm"])
+def test_plastic_that_is_laid_worse_needs_a_larger_piece(trait):
+    outlook = plan_of(sample_models.gcode_path("bracket"))
+    traits = outlook.plastic.traits
+    worse = {name: 4 * values for name, values in traits._asdict().items() if name.startswith(trait)}
+    plastic = replace(outlook.plastic, traits=traits._replace(**worse))
+    assert describe(plastic, WIDTH, "inner").bits(load_weights()).sum() < 0.95 * outlook.chosen.bits.sum()
+
+
+def test_overlaps_are_seen_in_the_gcode_and_room_takes_them_out():
+    traits = plan_of(sample_models.gcode_path("cube")).plastic.traits
+    assert traits.surplus.mean() > 0.01 and traits.surplus_with_room.mean() < 0.001
+
+
+def test_cells_that_the_break_cuts_make_a_clear_tag_need_less():
+    outlook = plan_of(sample_models.gcode_path("cube"), width=load_profile("dense").width)
+    in_whole_cells_g = EVEN_ODDS_BITS * outlook.plastic.grams.sum() / outlook.chosen.bits.sum()
+    assert np.median(outlook.chosen.needed_g) < 0.92 * in_whole_cells_g
 
 
 def test_advice_fits_the_part():
