@@ -1,7 +1,7 @@
 """Blind read rates of simulated CT scans against piece size, and where reading stops.
 
 python -m benchmarks.rates.read_rates [--group Blocks]
-python -m benchmarks.rates.read_rates --limits --pieces 4 --draw docs/images
+python -m benchmarks.rates.read_rates --limits --pieces 8 --draw docs/images
 python -m benchmarks.rates.read_rates --group "Tags of 1.0" --reader PATH    # for another fragmark too
 
 Every piece has its own seed, and the reader gets its TIFF file alone. Only after a miss is the true pose
