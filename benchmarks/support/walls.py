@@ -66,7 +66,7 @@ class WallCase:
             for group in (PrinterEffects, Wall, Lamp, Phone)
         )
         assert not chosen, f"unknown effects: {chosen}"
-        return photograph_wall(job, seed, self.area_cm2, printer, wall, lamp, phone)
+        return photograph_wall(job, seed, self.area_cm2, printer, wall, lamp, phone).picture
 
 
 def _model(name: str, slope_deg: float) -> Path:

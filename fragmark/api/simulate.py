@@ -101,7 +101,7 @@ def simulate(
             if kind != "ct":
                 report("Imaging", 0.0)
                 if kind == "wall":
-                    picture = photograph_wall(job, seed, fragment_cm2, printer, *others)
+                    picture = photograph_wall(job, seed, fragment_cm2, printer, *others).picture
                 else:
                     surface, device = others
                     picture = scan_face(job, seed, fragment_cm2, printer, device, surface, layer or 0)

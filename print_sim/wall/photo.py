@@ -1,6 +1,7 @@
 """Prints a job, breaks a piece from one of its walls, and photographs it."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
@@ -16,7 +17,7 @@ from print_sim.optical.picture import Picture
 from print_sim.optical.shard import Map, blotches, stretched
 from print_sim.wall.effects import Lamp, Phone, Wall
 from print_sim.wall.light import Vector, choose_plastic, in_view, leaning, light_wall, middle_mm
-from print_sim.wall.piece import Mask, choose_piece
+from print_sim.wall.piece import Mask, Piece, choose_piece
 from print_sim.wall.relief import Relief, depth_mm, wall_relief
 
 _BORDER = (0.05, 0.2)
@@ -29,6 +30,38 @@ _WOOD_SHARE, _WOOD_GRAIN_PIXELS, _WOOD_STRETCH, _WOOD_CONTRAST = 0.5, 3.0, 30, 0
 """Half of all tables have a grain, which a reader may take for layer lines."""
 
 
+@dataclass(frozen=True, eq=False)
+class View:
+    """How a relief falls on the pixels. The fields are those of `_project`; `size` is columns and rows."""
+
+    relief: Relief
+    seen: Mask
+    eye: Vector
+    camera: NDArray[np.floating]
+    low: Vector
+    size: NDArray[np.integer]
+    barrel: float
+
+    def of(self, values: Map) -> tuple[Map, Map, Map]:
+        """For each pixel: the mean of a map of the relief, the share that is covered, and the distance."""
+        relief, sums = self.relief, np.zeros((self.size[1], self.size[0], 3), np.float32)
+        lens = self.eye, self.camera, self.low, self.barrel
+        _project(sums, relief.height_mm, relief.solid, self.seen, values, relief.step_mm, *lens)
+        total, distance, weight = np.moveaxis(sums, 2, 0)
+        cover = np.minimum(2 * weight, 1)  # where the piece is whole, the weight wavers about 1
+        weight = np.maximum(weight, 1e-6)
+        return total / weight, cover, distance / weight
+
+
+@dataclass(frozen=True, eq=False)
+class WallPhoto:
+    """A picture, and the truth about it, which no reader may see."""
+
+    picture: Picture
+    piece: Piece
+    view: View
+
+
 def photograph_wall(
     job: Job,
     seed: int,
@@ -37,7 +70,7 @@ def photograph_wall(
     wall: Wall = Wall(),
     lamp: Lamp = Lamp(),
     phone: Phone = Phone(),
-) -> Picture:
+) -> WallPhoto:
     """A piece of `area_cm2`, or a whole face, at any angle. One seed gives one piece, for every `shot`."""
     making, rng = np.random.default_rng(seed), np.random.default_rng([seed, round(phone.shot) + 1])
     piece = choose_piece(job, area_cm2, wall.edge_roughness_mm, making)
@@ -50,20 +83,20 @@ def photograph_wall(
     sight = leaning(relief.normal, tilt, rng.uniform(0, 2 * np.pi))
     eye = middle_mm(relief) + phone.distance_mm * sight
     brightness = light_wall(relief, plastic, lamp, eye, rng)
-    scene, cover, depth = _exposed(relief, brightness, eye, sight, phone, rng)
+    view = _view(relief, eye, sight, phone, rng)
+    scene, cover, depth = view.of(brightness)
+    scene *= cover
     gain = min(rng.uniform(*_EXPOSURE) * float(cover.sum() / scene.sum()), _MOST_GAIN)
     scene = gain * scene + (1 - cover) * _table(scene.shape, rng)
     box = ndimage.find_objects(ndimage.maximum_filter(cover > 0, 9).view(np.uint8))[0]
     blur = np.abs(depth[box] - phone.distance_mm) * phone.defocus_pixels_per_mm * (cover[box] > 0)
     scene[box] = defocused(scene[box], blur, cover[box])
     scene = ndimage.gaussian_filter(scene, phone.blur_pixels, truncate=3)
-    return Picture(developed(scene, phone.pixel_noise, phone.jpeg_quality, rng), None, piece.area_cm2)
+    picture = Picture(developed(scene, phone.pixel_noise, phone.jpeg_quality, rng), None, piece.area_cm2)
+    return WallPhoto(picture, piece, view)
 
 
-def _exposed(
-    relief: Relief, brightness: Map, eye: Vector, sight: Vector, phone: Phone, rng: np.random.Generator
-) -> tuple[Map, Map, Map]:
-    """For each pixel: the piece's light, the share that the piece covers, and its distance in mm."""
+def _view(relief: Relief, eye: Vector, sight: Vector, phone: Phone, rng: np.random.Generator) -> View:
     right = leaning(sight, np.pi / 2, rng.uniform(0, 2 * np.pi))
     focal = phone.distance_mm * phone.pixels_per_mm * (1 + phone.scale_spread * rng.uniform(-1, 1))
     camera = np.array([focal * right, focal * np.cross(right, sight), -sight])
@@ -84,14 +117,8 @@ def _exposed(
         raise SimulationError(
             f"the image would have over {MAX_PIXELS / 1e6:.0f} million pixels: lower the resolution"
         )
-    sums = np.zeros((size[1], size[0], 3), np.float32)
     barrel = phone.distortion / float(size @ size / 4)
-    seen = in_view(relief, sight)
-    _project(sums, relief.height_mm, relief.solid, seen, brightness, relief.step_mm, eye, camera, low, barrel)
-    light, distance, weight = np.moveaxis(sums, 2, 0)
-    cover = np.minimum(2 * weight, 1)  # where the piece is whole, the weight wavers about 1
-    weight = np.maximum(weight, 1e-6)
-    return light / weight * cover, cover, distance / weight
+    return View(relief, in_view(relief, sight), eye, camera, low, size, barrel)
 
 
 def _table(shape: tuple[int, ...], rng: np.random.Generator) -> Map:

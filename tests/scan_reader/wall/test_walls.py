@@ -48,7 +48,7 @@ def photo(tmp_path_factory):
     def take(seed, area_cm2=6, walls="all", key=False):
         wall = Wall(glossy_share=seed % 2)
         path = folder / f"{seed}-{area_cm2}-{walls}-{key}.png"
-        photograph_wall(job(walls, key), seed, area_cm2, wall=wall, phone=Phone()).save(path, ".png")
+        photograph_wall(job(walls, key), seed, area_cm2, wall=wall, phone=Phone()).picture.save(path, ".png")
         return path
 
     return take
