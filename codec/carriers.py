@@ -18,3 +18,6 @@ CARRIER_CHOICES: dict[str, tuple[Carrier, ...]] = {
     "both": tuple(Carrier),
 }
 """What an owner may ask for, and the carriers that it writes."""
+
+WALLS = ("inner", "faint", "all")
+"""Whether width leaves the outer wall alone, varies it slightly, or varies it like the others."""

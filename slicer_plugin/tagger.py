@@ -6,13 +6,12 @@ from functools import cache, partial
 from itertools import chain, cycle, repeat
 from typing import BinaryIO
 
-from codec.carriers import CARRIER_CHOICES, Carrier
+from codec.carriers import CARRIER_CHOICES, WALLS, Carrier
 from codec.catalog import id_code
 from codec.errors import InputError, UsageError
 from profiles import DEFAULT_PROFILE, Printer, Profile, Width, load_profile, printer_for
 from profiles.schema import MAX_ROOM
 from slicer_plugin.carriers.width.room import Room
-from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.carriers.width.width_pass import WidthPass
 from slicer_plugin.gcode.block import Block
 from slicer_plugin.gcode.claims import claims_kept

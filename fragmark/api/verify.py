@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
-from codec.carriers import Carrier
+from codec.carriers import WALLS, Carrier
 from codec.catalog import PRINTABLE, id_code
 from codec.check import ID_BITS, Checker
 from codec.errors import InputError, UsageError, naming
@@ -18,7 +18,6 @@ from slicer_plugin.audit import Audit, audit
 from slicer_plugin.carriers.evidence import Cells, CellVotes, Found, find_ids
 from slicer_plugin.carriers.orientation.recovery import observe_hatch
 from slicer_plugin.carriers.width.recovery import observe_width
-from slicer_plugin.carriers.width.selection import WALLS
 from slicer_plugin.gcode.containers import Plate, open_plates
 from slicer_plugin.gcode.dialect import sniff
 from slicer_plugin.gcode.marker import find_marker

@@ -3,12 +3,12 @@
 import argparse
 import sys
 
+from codec.carriers import WALLS
 from codec.check import describe_key
 from codec.errors import DecodeError, InputError
 from fragmark.api.verify import Recovered, Verification, verify
 from fragmark.commands.common.terminal import Outcome, progress_bar
 from slicer_plugin.audit import CHECKS, Audit
-from slicer_plugin.carriers.width.selection import WALLS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

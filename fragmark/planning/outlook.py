@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from codec.cells import CELL_MM
-from codec.errors import InputError, UsageError
+from codec.errors import UsageError, naming
 from codec.progress import Progress, silent
 from fragmark.planning.estimate import Estimate, estimate
 from fragmark.planning.gcode import gcode_plastic
@@ -126,11 +126,8 @@ def make_outlook(
     elif slicing:
         raise UsageError("--wall-count and --infill are for models: G-code has its own")
     else:
-        with open_gcode(path, plate) as stream:
-            try:
-                plastic = gcode_plastic(stream, progress)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
+        with open_gcode(path, plate) as stream, naming(path):
+            plastic = gcode_plastic(stream, progress)
         thicker, more_walls = _one_more_wall(plastic), ONE_MORE_WALL
 
     progress("estimating", 0.5)

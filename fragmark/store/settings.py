@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from codec.carriers import CARRIER_CHOICES
+from codec.carriers import CARRIER_CHOICES, WALLS
 from codec.errors import InputError
 from codec.text import read_toml
 from fragmark.store.home import home
@@ -13,7 +13,7 @@ from fragmark.store.home import home
 SETTINGS_VERSION = 1
 CHOICES: dict[str, tuple[Any, ...]] = {
     "carrier": tuple(CARRIER_CHOICES),
-    "walls": ("inner", "faint", "all"),
+    "walls": WALLS,
     "id_bits": (64, 128),
     "too_small": ("stop", "pass"),
 }

@@ -28,7 +28,7 @@ _MAX_POOLED = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class Fit:
     """Cells turned to match a pilot at `shift`. `source` says which image they are from."""
 
     pilot: Pilot
@@ -47,24 +47,24 @@ class FacePool:
         self._pilots = pilots(codes, hatch=True)
         self._checker = checker
         self._last_listed = checker.checks + _MAX_LISTED_MESSAGES * len(checker.keys)
-        self._best: dict[tuple[Pilot, int], Sighting] = {}
+        self._best: dict[tuple[Pilot, int], Fit] = {}
         self._failed_sigma: dict[int, float] = {}
 
     def read(self, cells: FaceCells, source: int = 0, to_scan: NDArray[np.floating] | None = None) -> Reading:
         """`to_scan`, (4, 4), takes the image's (column, row, 0, 1) into the volume that it was cut from."""
         placed = cells.to_plane if to_scan is None else to_scan @ cells.to_plane
-        sightings = self._sightings(cells.soft[:, :, None], placed, source)
+        fits = self._fits(cells.soft[:, :, None], placed, source)
         # Many seeds lead to the same face. A view of it no better than one that failed gets no long list.
-        fresh = sightings[0].sigma > self._failed_sigma.get(source, 0)
-        reading = replace(self.nothing, pilot_sigma=sightings[0].sigma)
-        for sighting in sightings:
-            key = (sighting.pilot, source)
-            self._best[key] = max(self._best.get(key, sighting), sighting, key=lambda s: s.sigma)
-            if sighting.sigma >= _MIN_DECODED_SIGMA and not reading.match:
-                length = _LIST_LENGTH if sighting.sigma >= _LONG_LIST_SIGMA else _SHORT_LIST_LENGTH
-                reading = better(reading, self._decode(sighting, length if fresh else 1))
+        fresh = fits[0].sigma > self._failed_sigma.get(source, 0)
+        reading = replace(self.nothing, pilot_sigma=fits[0].sigma)
+        for fit in fits:
+            key = (fit.pilot, source)
+            self._best[key] = max(self._best.get(key, fit), fit, key=lambda s: s.sigma)
+            if fit.sigma >= _MIN_DECODED_SIGMA and not reading.match:
+                length = _LIST_LENGTH if fit.sigma >= _LONG_LIST_SIGMA else _SHORT_LIST_LENGTH
+                reading = better(reading, self._decode(fit, length if fresh else 1))
         if fresh and not reading.is_final:
-            self._failed_sigma[source] = sightings[0].sigma
+            self._failed_sigma[source] = fits[0].sigma
         return reading
 
     def pooled(self) -> tuple[int, Reading] | None:
@@ -74,41 +74,35 @@ class FacePool:
         check value can vouch for a sum, and the sigma reported is that of one source.
         """
         for pilot in self._pilots:
-            sightings = [s for s in self._best.values() if s.pilot is pilot and s.sigma > MIN_POOLED_SIGMA]
-            sightings.sort(key=lambda s: -s.sigma)
+            fits = [s for s in self._best.values() if s.pilot is pilot and s.sigma > MIN_POOLED_SIGMA]
+            fits.sort(key=lambda s: -s.sigma)
             shape = (*pilot.known.values.shape, 1, 1)[:3]
             colours = pilot.known.index(*np.indices(shape, sparse=True))
-            sums = np.cumsum(
-                [pilot.known.fold(s.soft, s.shift).ravel() for s in sightings[:_MAX_POOLED]], axis=0
-            )
-            for summed, weakest in zip(sums[1:], sightings[1:], strict=False):
+            sums = np.cumsum([pilot.known.fold(s.soft, s.shift).ravel() for s in fits[:_MAX_POOLED]], axis=0)
+            for summed, weakest in zip(sums[1:], fits[1:], strict=False):
                 limit = _LIST_LENGTH if weakest.sigma >= _MIN_DECODED_SIGMA else 1
-                reading = self._decode(replace(sightings[0], soft=summed[colours], shift=0), limit)
+                reading = self._decode(replace(fits[0], soft=summed[colours], shift=0), limit)
                 if reading.match:
-                    return sightings[0].source, self._shown_on(sightings[0], reading)
+                    return fits[0].source, self._shown_on(fits[0], reading)
         return None
 
-    def _sightings(self, soft: NDArray[np.floating], to_scan: NDArray, source: int) -> list[Sighting]:
+    def _fits(self, soft: NDArray[np.floating], to_scan: NDArray, source: int) -> list[Fit]:
         found = []
         for pilot in self._pilots:
             (sigmas,), (shifts,) = pilot.score(soft[None])
             for symmetry in np.flatnonzero(sigmas >= _RIVAL_SHARE * sigmas.max()):
                 turned, back = pilot.turn(soft, int(symmetry))
                 shift, sigma = int(shifts[symmetry]), float(sigmas[symmetry])
-                found.append(Sighting(pilot, turned, shift, sigma, to_scan @ back, source))
+                found.append(Fit(pilot, turned, shift, sigma, to_scan @ back, source))
         return sorted(found, key=lambda s: -s.sigma)
 
-    def _decode(self, sighting: Sighting, limit: int) -> Reading:
+    def _decode(self, fit: Fit, limit: int) -> Reading:
         limit = limit if self._checker.checks < self._last_listed else 1
-        return sighting.pilot.read(sighting.soft, sighting.shift, sighting.to_scan, self._checker, limit)
+        return fit.pilot.read(fit.soft, fit.shift, fit.to_scan, self._checker, limit)
 
-    def _shown_on(self, sighting: Sighting, reading: Reading) -> Reading:
+    def _shown_on(self, fit: Fit, reading: Reading) -> Reading:
         assert reading.match
         tag_id, key = reading.match.tag_id, self._checker.keys[reading.match.key_index]
-        code = next(code for code in sighting.pilot.codes if code.id_bits == 8 * len(tag_id))
-        chips = code.tile(tag_id, key).chips(
-            *np.indices(sighting.soft.shape, sparse=True), shift=sighting.shift
-        )
-        return replace(
-            reading, pilot_sigma=sighting.sigma, grid=CellGrid(sighting.soft, chips, sighting.to_scan)
-        )
+        code = next(code for code in fit.pilot.codes if code.id_bits == 8 * len(tag_id))
+        chips = code.tile(tag_id, key).chips(*np.indices(fit.soft.shape, sparse=True), shift=fit.shift)
+        return replace(reading, pilot_sigma=fit.sigma, grid=CellGrid(fit.soft, chips, fit.to_scan))

@@ -19,22 +19,6 @@ _STAGE = "looking for hatch"
 _SAME_FACE_SHARE = 0.25
 
 
-def read_image(
-    grey: NDArray[np.number],
-    pixel_mm: float | None,
-    codes: Sequence[IdCode],
-    checker: Checker,
-    progress: Progress = silent,
-) -> Reading:
-    """The first ID in an image, or else the most that can be said of it.
-
-    grey : (rows, columns), any real type, range and polarity
-    pixel_mm : only a hint; it may be absent or wrong
-    """
-    pool = FacePool(codes, checker)
-    return _best(_readings(PictureObject.whole(grey), pixel_mm, pool, progress), pool)
-
-
 def read_shards(
     thing: PictureObject,
     pixel_mm: float | None,
@@ -45,6 +29,7 @@ def read_shards(
 ) -> list[Reading]:
     """One reading for each face of an object that shows a tag, best first. Never empty.
 
+    pixel_mm : only a hint; it may be absent or wrong
     notes : is added to, if anything was skipped or cut short
     """
     pool = FacePool(codes, checker)

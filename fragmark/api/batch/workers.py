@@ -14,14 +14,14 @@ from typing import TypeVar
 
 import loky
 
+from fragmark.api.threads import ONE_THREAD
+
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 _WATCH_S = 0.05
 _IDLE_S = 30
 """A worker ends after this long without a task, as on Windows it cannot see that its parent has died."""
-
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 
 
 def usable_cores() -> int:
@@ -58,7 +58,7 @@ def run_all(
 
 def _new_worker() -> loky.ProcessPoolExecutor:
     return loky.ProcessPoolExecutor(
-        1, timeout=_IDLE_S, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        1, timeout=_IDLE_S, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
     )
 
 

@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from fragmark.api.threads import ONE_THREAD
+
 _LARGE_BLOCK_BYTES = 30 << 20
 
 
@@ -12,11 +14,10 @@ _LARGE_BLOCK_BYTES = 30 << 20
 def quick_imports() -> Iterator[None]:
     """Put this around the first import of numpy and the tagger or reader.
 
-    BLAS threads speed neither up, and spin on the other cores. Searching the new modules for garbage,
-    while they load and again at exit, takes a tenth of a typical export.
+    Searching the new modules for garbage, while they load and again at exit, takes a tenth of an export.
     """
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
     # After freeing one large block, glibc keeps such memory, and no longer maps it anew for each array.
     bytes(_LARGE_BLOCK_BYTES)
     gc.disable()

@@ -8,8 +8,6 @@ from slicer_plugin.gcode.e_position import pinned
 from slicer_plugin.gcode.features import Feature, is_any
 from slicer_plugin.gcode.text import Mask
 
-WALLS = ("inner", "faint", "all")
-
 SOLID = (Feature.SOLID_INFILL, Feature.INNER_WALL)
 MIN_E = 0.0005  # five decimals hold this to 1 %
 MIN_LENGTH_MM = 0.01

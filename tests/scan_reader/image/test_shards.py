@@ -6,15 +6,15 @@ from codec.carriers import Carrier
 from codec.catalog import id_code
 from codec.check import PUBLIC_KEY, Checker
 from codec.tile import Tile
-from scan_reader.image import read_image, read_series, read_shards
+from scan_reader.image import read_series, read_shards
 from scan_reader.image.objects import PictureObject
 from scan_reader.reading import Verdict
 
 OTHER_ID = bytes(range(16))
 
 
-def read(grey, codes, pixel_mm=None):
-    return read_image(grey, pixel_mm, codes, Checker([PUBLIC_KEY]))
+def read(grey, codes, pixel_mm=None, checker=None):
+    return read_shards(PictureObject.whole(grey), pixel_mm, codes, checker or Checker([PUBLIC_KEY]))[0]
 
 
 def cloth(x, y):
@@ -85,7 +85,7 @@ def test_a_tag_under_another_key_is_seen_but_not_read(drawn, codes, tag_id):
 )
 def test_untagged_hatch_gives_nothing(values, drawn, codes):
     checker = Checker([PUBLIC_KEY])
-    reading = read_image(drawn(4, Tile(values, np.eye(2, dtype=int)), side_mm=36), None, codes, checker)
+    reading = read(drawn(4, Tile(values, np.eye(2, dtype=int)), side_mm=36), codes, checker=checker)
     assert (reading.verdict, reading.grid) == (Verdict.NOTHING, None)
     assert checker.checks < 20_000
 
