@@ -1,4 +1,4 @@
-"""Fits the CT reader's two networks on simulated pieces, and rewrites their weights in scan_reader/volume/.
+"""Fits the CT reader's two networks on simulated pieces, and rewrites their weights in scan_reader/network/.
 
 python -m benchmarks.fitting.fit_networks chips     what each site says of its cell's chip
 python -m benchmarks.fitting.fit_networks planes    where the planes of cells lie, and which way is up
@@ -10,6 +10,7 @@ import argparse
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,12 @@ from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
 from benchmarks.fitting.shapes import SQUARE_FROM
-from benchmarks.fitting.torch_network import Network
+from benchmarks.fitting.torch_network import Loss, fitted
 from benchmarks.fitting.training_pieces import TrainingPiece, pieces_of, to_grey
 from codec.cells import CELL_HEIGHT_MM, CELL_MM
+from scan_reader.network import weights_path
 from scan_reader.volume.learned import CHIP_SCALE
-from scan_reader.volume.network import weights_path
-from scan_reader.volume.sites import SITE_MM, VERNIER, Sites, find_sites
+from scan_reader.volume.sites import ANYWHERE, SITE_MM, VERNIER, Sites, find_sites
 from scan_reader.volume.upright import coarsen, move, plastic_points, transform, turn
 
 DEGRADED = 0.1
@@ -120,7 +121,7 @@ class Task(NamedTuple):
     rounds: int
     outputs: int
     frames: tuple[Callable[[NDArray, np.random.Generator], NDArray], ...]
-    loss: Callable[[torch.Tensor, Example], tuple[torch.Tensor, float]]
+    loss: Callable[..., tuple[torch.Tensor, float]]
 
 
 TASKS = {
@@ -148,31 +149,10 @@ def examples_of(piece: TrainingPiece, task: Task, rng: np.random.Generator) -> I
         yield example(seen, frame, transform(seen.to_voxel, plastic_mm), on_cells=draw is on_cells)
 
 
-def fit(task: Task, examples: list[Example], steps: int, rng: np.random.Generator) -> Network:
-    some = (varied(one.sites, rng) for one in examples[::10])
-    sample = np.concatenate([sites.windows(sites.neighbours(1))[::50] for sites in some])
-    network = Network(task.width, task.rounds, task.outputs, sample)
-    optimisers = network.optimisers()
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(
-            each, lambda step: min((step + 1) / 100, 1.5 * (1 - step / steps), 1)
-        )
-        for each in optimisers
-    ]
-    scores = []
-    for step in tqdm(range(1, steps + 1), "fitting", disable=None):
+def lessons(task: Task, examples: list[Example], rng: np.random.Generator) -> Iterator[tuple[Sites, Loss]]:
+    while True:
         one = examples[rng.integers(len(examples))]
-        loss, score = task.loss(network(varied(one.sites, rng)), one)
-        network.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        for each in (*optimisers, *schedules):
-            each.step()
-        scores.append(score)
-        if step % (steps // 10) == 0:
-            quartiles = np.percentile(scores[-(steps // 10) :], (25, 50, 75)).round()
-            tqdm.write(f"step {step}: score by quartile {quartiles}")
-    return network
+        yield varied(one.sites, rng), partial(task.loss, one=one)
 
 
 def main() -> None:
@@ -182,11 +162,12 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=20_000)
     args = parser.parse_args()
     task, rng = TASKS[args.network], np.random.default_rng(0)
-    torch.manual_seed(0)
     seeds = [*range(args.parts), *range(SQUARE_FROM, SQUARE_FROM + math.ceil(args.parts / 3))]
     pieces = (piece for seed in tqdm(seeds, "parts", disable=None) for piece in pieces_of(seed))
     examples = [one for piece in pieces for one in examples_of(piece, task, rng)]
-    np.savez_compressed(weights_path(args.network), **fit(task, examples, args.steps, rng).stored())
+    shape = task.width, task.rounds, task.outputs, ANYWHERE + 1
+    network = fitted(shape, lessons(task, examples, rng), args.steps)
+    np.savez_compressed(weights_path(args.network), **network.stored())
 
 
 if __name__ == "__main__":

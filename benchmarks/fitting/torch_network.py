@@ -1,16 +1,23 @@
-"""The network of scan_reader/volume/network.py, in a form that torch can fit."""
+"""The network of scan_reader/network, in a form that torch can fit, and the fitting."""
 
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numba
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from tqdm import tqdm
 
-from scan_reader.volume.network import STEPS, Table, mix, rows_around
-from scan_reader.volume.sites import ANYWHERE, AROUND, WINDOW, Sites
+from scan_reader.network import STEPS, AnySites, Table, mix, rows_around
 
-OPPOSITE = [AROUND.tolist().index(offset) for offset in (-AROUND).tolist()]
+Loss = Callable[[torch.Tensor], tuple[torch.Tensor, float]]
+"""From a network's outputs to their loss, and a score to show."""
+
+OPPOSITE = [*range(8, -1, -1), 10, 9]
+ITSELF = 4
+"""Among a site's neighbours."""
 WHITENING_FLOOR = 0.08
 """Directions of the input that vary less than this are mostly noise, and are not blown up further."""
 
@@ -48,9 +55,14 @@ class _Mix(torch.autograd.Function):
 
 
 class Network(torch.nn.Module):
-    """`windows` is a sample of the input, (n, WINDOW), by which it is centred and whitened."""
+    """`windows` is a sample of the input, by which it is centred and whitened.
 
-    def __init__(self, width: int, rounds: int, outputs: int, windows: NDArray[np.float32]) -> None:
+    A site may have so many `places` in its cell.
+    """
+
+    def __init__(
+        self, width: int, rounds: int, outputs: int, places: int, windows: NDArray[np.float32]
+    ) -> None:
         super().__init__()
         spread, axes = np.linalg.eigh(np.cov(windows.T))
         whitening = axes / np.sqrt(spread + WHITENING_FLOOR**2) @ axes.T
@@ -60,9 +72,12 @@ class Network(torch.nn.Module):
         def random(*shape: int, size: float) -> torch.nn.Parameter:
             return torch.nn.Parameter(torch.randn(shape) * size)
 
-        self.first, self.first_bias = random(WINDOW, width, size=WINDOW**-0.5), random(width, size=0)
-        self.in_cell = random(ANYWHERE + 1, width, size=0.1)
-        self.taps = random(rounds, len(AROUND), width, size=0.2)
+        self.first, self.first_bias = (
+            random(len(spread), width, size=len(spread) ** -0.5),
+            random(width, size=0),
+        )
+        self.in_cell = random(places, width, size=0.1)
+        self.taps = random(rounds, len(OPPOSITE), width, size=0.2)
         self.inner = torch.nn.ParameterList(random(width, 2 * width, size=width**-0.5) for _ in range(rounds))
         self.inner_bias = random(rounds, 2 * width, size=0.2)
         self.outer = torch.nn.ParameterList(
@@ -70,17 +85,17 @@ class Network(torch.nn.Module):
         )
         self.last, self.last_bias = random(width, outputs, size=0.01), random(outputs, size=0)
         with torch.no_grad():
-            self.taps[:, AROUND.tolist().index([0, 0, 0])] += 0.5
+            self.taps[:, ITSELF] += 0.5
 
     def _first(self) -> tuple[torch.Tensor, torch.Tensor]:
         first = self.whitening @ self.first
         return first, self.first_bias - self.mean @ first
 
-    def forward(self, sites: Sites) -> torch.Tensor:
+    def forward(self, sites: AnySites) -> torch.Tensor:
         neighbours = {step: sites.neighbours(step) for step in set(STEPS)}
         first, bias = self._first()
         channels = torch.addmm(bias, torch.from_numpy(sites.windows(neighbours[1])), first)
-        in_cell = torch.from_numpy(np.append(sites.in_cell, ANYWHERE))
+        in_cell = torch.from_numpy(np.append(sites.in_cell, 0))
         channels = channels + torch.nn.functional.embedding(in_cell, self.in_cell)
         for step, taps, inner, bias, outer in zip(
             STEPS, self.taps, self.inner, self.inner_bias, self.outer, strict=False
@@ -108,3 +123,32 @@ class Network(torch.nn.Module):
         weights["first"], weights["first_bias"] = self._first()
         weights["inner"], weights["outer"] = torch.stack([*self.inner]), torch.stack([*self.outer])
         return {name: value.detach().numpy() for name, value in weights.items()}
+
+
+def fitted(shape: tuple[int, int, int, int], lessons: Iterator[tuple[AnySites, Loss]], steps: int) -> Network:
+    """`shape` is the first four arguments of a `Network`. Each step takes one of the endless lessons."""
+    torch.manual_seed(0)
+    sample = [sites.windows(sites.neighbours(1))[::50] for sites, _ in islice(lessons, 300)]
+    network = Network(*shape, np.concatenate(sample))
+    optimisers = network.optimisers()
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(
+            each, lambda step: min((step + 1) / 100, 1.5 * (1 - step / steps), 1)
+        )
+        for each in optimisers
+    ]
+    scores = []
+    for step, (sites, loss_of) in zip(
+        tqdm(range(1, steps + 1), "fitting", disable=None), lessons, strict=False
+    ):
+        loss, score = loss_of(network(sites))
+        network.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        for each in (*optimisers, *schedules):
+            each.step()
+        scores.append(score)
+        if step % (steps // 10) == 0:
+            quartiles = np.percentile(scores[-(steps // 10) :], (25, 50, 75)).round()
+            tqdm.write(f"step {step}: score by quartile {quartiles}")
+    return network

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_MM
+from scan_reader.network import run_network
 from scan_reader.volume.evidence import Evidence, Waves
 from scan_reader.volume.filters import blur
-from scan_reader.volume.network import run_network
 from scan_reader.volume.sites import SITE_MM, VERNIER, Sites, find_sites
 from scan_reader.volume.upright import Field, move, plastic_points, plastic_share, transform
 

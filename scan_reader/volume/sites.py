@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.cells import CELL_HEIGHT_MM, CELL_PITCH_MM
+from scan_reader.network import neighbour_rows
 from scan_reader.threads import batches, side_by_side
 from scan_reader.volume.upright import Field, move, transform
 
@@ -51,14 +52,10 @@ class Sites:
 
     def neighbours(self, step: int) -> NDArray[np.uint32]:
         """(n + 1, 11): the rows of the sites AROUND each, `step` away in its plane. Row n stands for air."""
-        air = len(self.index)
         strides = np.array([1, self.shape[2], self.shape[2] * self.shape[1]])
-        places = self.index @ strides
-        rows = np.full(np.prod(self.shape), air, dtype=np.uint32)
-        rows[places] = np.arange(air)
-        found = np.full((air + 1, len(AROUND)), air, dtype=np.uint32)
-        found[:-1] = rows.take(places[:, None] + AROUND * (step, step, 1) @ strides)
-        return found
+        return neighbour_rows(
+            self.index @ strides, int(np.prod(self.shape)), AROUND * (step, step, 1) @ strides
+        )
 
     def windows(self, neighbours: NDArray[np.uint32]) -> NDArray[np.float32]:
         """(n + 1, WINDOW), by z, y and x."""

@@ -46,4 +46,4 @@ def quick_kernels() -> None:
             with guard(cache):
                 return load(cache, signature, context)
 
-        Cache.load_overload = load_overload
+        Cache.load_overload = load_overload  # type: ignore[method-assign]

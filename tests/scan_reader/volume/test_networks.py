@@ -14,10 +14,10 @@ from codec.progress import silent
 from fragmark.store.keys import PUBLIC
 from print_sim.ct import scan_piece
 from print_sim.effects import Fracture, PrinterEffects, Scanner
-from scan_reader import threads
-from scan_reader.volume import network, read_volume, reader
+from scan_reader import network, threads
+from scan_reader.network import mix
+from scan_reader.volume import read_volume, reader
 from scan_reader.volume.learned import Specimen
-from scan_reader.volume.network import mix
 from scan_reader.volume.sightings import sightings
 from scan_reader.volume.sites import AROUND, PER_CELL, SITE_MM, SLICES, find_sites
 from scan_reader.volume.upright import coarsen, move, transform
