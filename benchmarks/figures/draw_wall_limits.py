@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import binomtest
+
+from benchmarks.figures.draw_rates import interval
 
 CHART = Path(__file__).parents[2] / "docs" / "images" / "wall-limits.png"
 
@@ -15,15 +16,15 @@ def draw_limits(sweeps: dict[str, dict[float, Counter[str]]]) -> None:
     figure = Figure((11, 2.6), layout="constrained")
     panels = figure.subplots(1, len(sweeps), sharey=True)
     for axes, (name, counts) in zip(panels, sweeps.items(), strict=True):
-        tests = [binomtest(count["read"], count.total()) for count in counts.values()]
-        low, high = 100 * np.transpose([tuple(test.proportion_ci(method="wilson")) for test in tests])
-        axes.plot(list(counts), [100 * test.statistic for test in tests], marker="o")
+        low, high = 100 * np.transpose([interval(count) for count in counts.values()])
+        axes.plot(
+            list(counts), [100 * count["read"] / count.total() for count in counts.values()], marker="o"
+        )
         axes.fill_between(list(counts), low, high, alpha=0.12, lw=0)
         axes.set(xticks=list(counts), ylim=(-3, 103))
         axes.set_xlabel(name, fontsize=9)
         axes.tick_params(labelsize=8)
     panels[0].set_ylabel("photos read, %", fontsize=9)
-    figure.suptitle(
-        f"Simulated: 6 cm² of flat wall with --walls all, {tests[0].n} photos a point", fontsize=10
-    )
+    photos = next(iter(counts.values())).total()
+    figure.suptitle(f"Simulated: 6 cm² of flat wall with --walls all, {photos} photos a point", fontsize=10)
     figure.savefig(CHART, dpi=90, metadata={"Software": None})

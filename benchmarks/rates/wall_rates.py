@@ -12,29 +12,34 @@ import tempfile
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import fragmark
 from benchmarks.figures.draw_wall_limits import draw_limits
 from benchmarks.support.walls import WallCase
 
-FIRST_SEED = 5000
+FIRST_SEED = 7000
 """The reader was tuned on seeds below 1000."""
 INSIDE = WallCase(area_cm2=12, walls="inner", effects={"inside": True})
+USUAL = WallCase()
 SWEEPS = {
     "lamp's height above the wall, °": {
-        n: WallCase(effects={"light_elevation_deg": n}) for n in (10, 60, 85)
+        n: USUAL if n == 30 else WallCase(effects={"light_elevation_deg": n}) for n in (10, 30, 60, 85)
     },
     "lamp's turn towards the layer lines, °": {
-        n: WallCase(effects={"light_bearing_deg": n, "light_aim_deg": 5}) for n in (60, 90)
+        n: WallCase(effects={"light_bearing_deg": n, "light_aim_deg": 5}) if n else USUAL for n in (0, 60, 90)
     },
-    "pixels a mm": {n: WallCase(effects={"pixels_per_mm": n, "scale_spread": 0}) for n in (8, 12, 40)},
+    "pixels a mm": {
+        n: USUAL if n == 20 else WallCase(effects={"pixels_per_mm": n, "scale_spread": 0})
+        for n in (8, 12, 20)
+    },
     "slope, ° (12 cm²)": {n: WallCase(area_cm2=12, slope_deg=n) for n in (15, 25, 35)},
-    "layer, mm": {n: WallCase(layer_mm=n) for n in (0.1, 0.15, 0.3)},
+    "layer, mm": {n: WallCase(layer_mm=n) for n in (0.1, 0.15, 0.2, 0.3)},
 }
 TABLES = {
     "walls": {
-        "outside, flat, 6 cm²": WallCase(),
+        "outside, flat, 6 cm²": USUAL,
         "outside, radius 20 mm, 6 cm²": WallCase("round"),
         "outside, slope 15°, 12 cm²": WallCase(area_cm2=12, slope_deg=15),
         "outside, vase, 12 cm²": WallCase("vase", 12),
@@ -58,10 +63,13 @@ TABLES = {
 PIECES = {"limits": 8, "untagged": 50, "small": 10, "large": 8}
 
 
-def _outcome(files: list[Path], tag_id: str | None) -> tuple[str, float]:
+@cache
+def _outcome(files: tuple[Path, ...], tag_id: str | None) -> tuple[str, float]:
     """What came of reading the files as one piece, and the CPU seconds that it took."""
     start = time.process_time()
-    finding = fragmark.read(files if len(files) > 1 else files[0], layers=len(files) > 1, key_files="public")
+    finding = fragmark.read(
+        list(files) if len(files) > 1 else files[0], layers=len(files) > 1, key_files="public"
+    )
     outcome = "read" if finding.ids == [tag_id] else "WRONG ID" if finding.ids else finding.verdict
     return outcome, time.process_time() - start
 
@@ -73,7 +81,7 @@ def _row(label: str, case: WallCase, seeds: range, folder: Path) -> Counter[str]
         for shot, file in enumerate(files):
             if not file.exists():
                 case.photo(seed, shot=shot).save(file, file.suffix)
-        outcomes[seed] = _outcome(files, case.tag_id(seed))
+        outcomes[seed] = _outcome(tuple(files), case.tag_id(seed))
     count = Counter(outcome for outcome, _ in outcomes.values())
     missed = [seed for seed in seeds if case.walls and outcomes[seed][0] != "read"]
     seconds = statistics.median(seconds for _, seconds in outcomes.values())
@@ -92,7 +100,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.pictures:
         for file in args.pictures:
-            print("{:45} {}  {:.1f} s".format(file.name, *_outcome([file], None)), flush=True)
+            print("{:45} {}  {:.1f} s".format(file.name, *_outcome((file,), None)), flush=True)
         return
     seeds = range(args.first_seed, args.first_seed + (args.pieces or PIECES.get(args.table, 20)))
     with tempfile.TemporaryDirectory() as folder:

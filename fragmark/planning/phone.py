@@ -7,7 +7,7 @@ from fragmark.planning.plastic import Kind, Plastic
 
 OUTSIDE_CM2 = {"all": 6, "faint": 12}
 INSIDE_CM2 = 12
-"""From which nine flat walls in ten read outside, and about half inside; see docs/walls.md."""
+"""From which about nine flat walls in ten read; see docs/figures.md."""
 _BESIDE = ((0, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0))
 
 

@@ -21,7 +21,6 @@ from scan_reader.matching import Pilot, agreement
 from scan_reader.reading import CellGrid
 from scan_reader.volume.upright import Field
 from scan_reader.wall import Hypothesis, wall_hypotheses
-from scan_reader.wall.hypotheses import doubtful_hypotheses
 from scan_reader.wall.reader import wall_grid
 
 _HATCH_CHANCE_NATS = 10.0
@@ -92,15 +91,14 @@ def object_source(
             return _best(looks, known)
     notes += walk.notes
     for pattern in known.patterns:
-        for search in (wall_hypotheses, doubtful_hypotheses):
-            # Those that were fitted from one walk share its score, and come one after another.
-            for _, alike in groupby(search(thing, pattern.astype(np.float32)), lambda each: each.score):
-                new = [_wall_look(hypothesis, thing, pattern, show) for hypothesis in alike]
-                looks += new
-                if clarity(new, known) > 2 * CLEAR_NATS:  # a walk that is right only in part can be clear
-                    break
-            if clarity(looks, known) > CLEAR_NATS:
-                return _best(looks, known)
+        # Those that were fitted from one walk share its score, and come one after another.
+        for _, alike in groupby(wall_hypotheses(thing, pattern.astype(np.float32)), lambda each: each.score):
+            new = [_wall_look(hypothesis, thing, pattern, show) for hypothesis in alike]
+            looks += new
+            if clarity(new, known) > 2 * CLEAR_NATS:  # a walk that is right only in part can be clear
+                break
+        if clarity(looks, known) > CLEAR_NATS:
+            break
     return _best(looks, known)
 
 

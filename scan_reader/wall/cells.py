@@ -13,29 +13,23 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from scan_reader.pieces.masks import bounding_box
-from scan_reader.wall.detail import averaged, evened, without_layers
+from scan_reader.wall.detail import without_layers
 from scan_reader.wall.patches import Map
-from scan_reader.wall.planes import Planes
-from scan_reader.wall.straighten import STRIP_PX, Strips
+from scan_reader.wall.sheet import ROW_STRIPS, SAMPLES, Sheet
 
-STRIPS_PER_PLANE = 3
-"""A strip is a third as wide as a plane is high."""
-STRIPS_PER_CELL = 7.5
-"""Of a cell that is seen square on."""
-_SAMPLES = 12
-"""Up each plane."""
-_UP = np.arange(-_SAMPLES, _SAMPLES + 1) / _SAMPLES
+FEWEST = (30, 8)
+"""Strips and planes: half a square centimetre."""
+_UP = np.arange(-SAMPLES, SAMPLES + 1) / SAMPLES
 """Where a cell's samples lie, in planes from its middle."""
+_MIDDLES = np.s_[:, SAMPLES // 2 :: SAMPLES]
 _ENVELOPE = np.exp(-0.5 * (_UP / 0.3) ** 2)
 _WAVE = _ENVELOPE * (np.cos(2 * np.pi * _UP) - np.average(np.cos(2 * np.pi * _UP), weights=_ENVELOPE))
-_ROW_STRIPS = 301
-"""A layer's own offset is taken as even over 80 mm. A shorter mean would hold more of the tag."""
 _SMOOTHED_STRIPS = 4
-_FEWEST = (30, 8)
-"""Strips and planes: half a square centimetre."""
 _GAIN_WINDOW = (7, 15)
 _RIDGE = 0.03
 _ROUNDS = 3
+_LEARNED_SHARE = 0.7
+"""Of the odds, where the network's are mixed with those of the filter that the photo taught."""
 _PILOT_WEIGHT = 3.0
 """In teaching the filter, against a data cell's."""
 _TRUST_WINDOW, _TRUST_GAIN, _MOST_TRUST = (1.5, 15.0), 0.6, 1.3
@@ -52,49 +46,41 @@ class WallCells:
     weight : like `odds`, from 0 to 1 how much of each is wall
     samples : (strips, planes, taps), the picture about each
     corners : (strips + 1, planes + 1, 2), the photo's column and row of their corners
+    learned : the network's odds, if `odds` began as those
     """
 
     odds: Map
     weight: Map
     samples: Map
     corners: Map
+    learned: Map | None
 
 
-def wall_cells(strips: Strips, planes: Planes) -> Iterator[WallCells]:
+def plain_cells(sheet: Sheet) -> Iterator[WallCells]:
     """Twice, because the middles of planes look much like their borders. The likelier way comes first."""
-    detail, weight = evened(strips.grey, strips.inside, planes.period_px)
-    width = planes.period_px / STRIPS_PER_PLANE / STRIP_PX
-    edges = np.arange(int(len(detail) / width) + 1) * width
-    levels = np.arange(planes.phase.min(), planes.phase.max(), 1 / _SAMPLES)
-    if len(edges) < _FEWEST[0] or len(levels) < _FEWEST[1] * _SAMPLES:
+    power = np.square(ndimage.uniform_filter1d(_waves(sheet), _SMOOTHED_STRIPS, 0)).sum(axis=0)
+    middle = int(np.bincount(np.arange(len(power)) % SAMPLES, power).argmax())
+    for first in (middle - SAMPLES // 2, middle):
+        raised = sheet.raised(first)
+        weight = raised.picture.weight[_MIDDLES]
+        yield from cells_on(raised, _odds(_waves(raised)[_MIDDLES], weight), weight)
+
+
+def _waves(sheet: Sheet) -> Map:
+    return ndimage.correlate1d(sheet.picture.plain * sheet.picture.weight, _WAVE, mode="constant")
+
+
+def cells_on(sheet: Sheet, odds: Map, weight: Map, learned: bool = False) -> Iterator[WallCells]:
+    """Those in the box that holds the wall, unless it is too small."""
+    around = ndimage.uniform_filter(weight, 3)
+    across, up = box = bounding_box(around >= 0.5 * around.max())
+    if weight.max() <= 0.5 or np.less(odds[box].shape, FEWEST).any():
         return
-    detail, weight, phase = (
-        averaged(each.T, np.tile(edges, (each.shape[1], 1))).T for each in (detail, weight, planes.phase)
-    )
-    rows = np.array([np.interp(levels, each, np.arange(len(each)) + 0.5) for each in phase])
-    detail, weight = averaged(detail, rows), averaged(weight, rows)
-    plain = without_layers(detail, weight, _ROW_STRIPS) * weight
-    values = ndimage.correlate1d(plain, _WAVE, mode="constant")
-    power = np.square(ndimage.uniform_filter1d(values, _SMOOTHED_STRIPS, 0)).sum(axis=0)
-    best = int(np.bincount(np.arange(len(power)) % _SAMPLES, power).argmax())
-    samples = sliding_window_view(np.pad(plain, ((0, 0), (_SAMPLES, _SAMPLES))), len(_UP), axis=1)
-    for first in (best, (best + _SAMPLES // 2) % _SAMPLES):
-        borders = np.pad(rows[:, (first + _SAMPLES // 2) % _SAMPLES :: _SAMPLES], ((1, 1), (0, 0)), "edge")
-        borders = (borders[1:] + borders[:-1]) / 2
-        corners = strips.to_photo(np.broadcast_to(edges[:, None] - 0.5, borders.shape), borders)
-        middles = (
-            (first + _SAMPLES // 2) % _SAMPLES + _SAMPLES // 2 + _SAMPLES * np.arange(borders.shape[1] - 1)
-        )
-        shares = weight[:, middles]
-        if not (shares > 0.5).any():
-            return
-        across, up = bounding_box(
-            ndimage.uniform_filter(shares, 3) >= 0.5 * ndimage.uniform_filter(shares, 3).max()
-        )
-        shares, middles = shares[across, up], middles[up]
-        if len(shares) >= _FEWEST[0] and len(middles) >= _FEWEST[1]:
-            corners = corners[across.start : across.stop + 1, up.start : up.stop + 1]
-            yield WallCells(_odds(values[across, middles], shares), shares, samples[across, middles], corners)
+    plain = np.pad(sheet.picture.plain * sheet.picture.weight, ((0, 0), (SAMPLES, SAMPLES)))
+    samples = sliding_window_view(plain, len(_UP), axis=1)[_MIDDLES][box]
+    strips, planes = np.ogrid[across.start : across.stop + 1, up.start : up.stop + 1]
+    corners = sheet.to_photo(strips, SAMPLES * planes)
+    yield WallCells(odds[box], weight[box], samples, corners, odds[box] if learned else None)
 
 
 def taught(cells: WallCells, colours: NDArray[np.integer], pilot: Map) -> WallCells:
@@ -115,8 +101,10 @@ def taught(cells: WallCells, colours: NDArray[np.integer], pilot: Map) -> WallCe
         # A row's mean held some of the tag too. That part is known now, and is put back.
         known = chips[colours].astype(np.float32)
         share = (values * known).sum() / ((known**2 * cells.weight).sum() + 1e-9)
-        values += share * cells.weight * (known - without_layers(known, cells.weight, _ROW_STRIPS))
+        values += share * cells.weight * (known - without_layers(known, cells.weight, ROW_STRIPS))
         odds = _odds(values, cells.weight)
+        if cells.learned is not None:
+            odds += _LEARNED_SHARE * (cells.learned - odds)
         odds *= _trust(odds * pilot[colours])
     return replace(cells, odds=odds)
 

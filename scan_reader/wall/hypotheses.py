@@ -1,6 +1,6 @@
 """The ways in which a tag may lie on a wall, found from the photo and the pilot alone. Nothing is decoded."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
@@ -9,28 +9,22 @@ import numpy as np
 from codec.mosaic import COLOURS
 from scan_reader.image.objects import PictureObject
 from scan_reader.matching import evidence_bits
-from scan_reader.wall.cells import WallCells, taught, wall_cells
-from scan_reader.wall.columns import Upright, unbowed, upright
+from scan_reader.wall.candidates import Candidate, Candidates
+from scan_reader.wall.cells import WallCells, taught
+from scan_reader.wall.columns import Upright, unbowed
 from scan_reader.wall.patches import Map, find_patches
 from scan_reader.wall.placing import Placing, bent, grown, spread
-from scan_reader.wall.planes import find_planes
-from scan_reader.wall.ruler import find_rulers
+from scan_reader.wall.rigid import arc_walks, straight_walks
 from scan_reader.wall.slope import regular_walks
-from scan_reader.wall.straight import straight_walks
-from scan_reader.wall.straighten import Strips, Surface, straighten
+from scan_reader.wall.straighten import Surface, straighten
 from scan_reader.wall.walk import upright_walks, walks_over_stubs
 
+Fitting = Callable[[Placing, Map, Map], Placing]
+
 _MOST_PATCHES = 3
-_MIN_RULER = 9.0
-_MIN_BORDERS, _CLEAR_BORDERS = 5.5, 12.0
-"""How clear the borders between cells must be for the quick walks, and for a second slow one."""
-_USUAL_BOXES = 8000
-"""Strips × planes, about 20 cm². On a larger wall a tag is clearer, and the slow walk dearer."""
-_STARK_BORDERS, _REGULAR_SHARE = 30.0, 0.58
-"""Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 0.9."""
-_MOST_QUICK, _MOST_SLOW = 4, 5
-_MOST_RULERS, _MOST_DOUBTFUL = 4, 8
-_SMALL_PLANES, _SMALL_BOXES = 80, 4000
+_CLEAR_BORDERS = 12.0
+"""How clear the second kind of border between cells must be for a slow walk along it."""
+_MOST_WALKED, _MOST_SLOW = 18, 7
 _RIBBED_TRUST = 0.5
 """Among stubs the odds are too sure, and a walk that believed them would chase the noise."""
 _STUBBED_BITS = 30.0
@@ -72,62 +66,69 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
     pilot : (COLOURS,) of ±1, and 0 for data
     """
     pilot = pilot.astype(np.float32).reshape(COLOURS)
-    slow = 0
-    for patch in islice(find_patches(thing), _MOST_PATCHES):
+    walked = slow = 0
+    for number, patch in enumerate(islice(find_patches(thing), _MOST_PATCHES)):
         for surface in Surface:
-            candidates = _candidates(straighten(patch, surface))
-            for cells, ways in candidates[:_MOST_QUICK]:
-                if surface is Surface.SMOOTH:
-                    yield from _followed(cells, _quick_walks(ways[0], pilot), pilot)
-                else:
-                    yield from _among_stubs(cells, ways[0], pilot)
-            if candidates and surface is not Surface.STEPPED:
-                walks = _slow_walks(candidates, pilot, not slow, surface is Surface.SMOOTH)
-                for each in islice(walks, _MOST_SLOW - slow):
+            candidates, smooth = Candidates(straighten(patch, surface)), surface is Surface.SMOOTH
+            plain, tried = candidates.plain()[:1], []
+            # The network takes longer, so it gets the likeliest wall, and those in which borders show.
+            learned = candidates.learned() if plain or (smooth and not number) else ()
+            for candidate in islice(chain(plain, learned), _MOST_WALKED - walked):
+                tried.append(candidate)
+                yield from _quick(candidate, pilot) if smooth else _among_stubs(candidate, pilot)
+            walked += len(tried)
+            if tried and surface is not Surface.STEPPED:
+                for each in islice(_slow(tried[len(plain) :] or plain, pilot, smooth), _MOST_SLOW - slow):
                     slow += 1
                     yield from each
+            if walked == _MOST_WALKED:
+                return
 
 
-def _slow_walks(
-    candidates: list[tuple[WallCells, list[Upright]]], pilot: Map, first: bool, curved: bool
-) -> Iterator[Iterator[Hypothesis]]:
-    """Along one slope, then along one that changes as a vase's does, and then along the other borders."""
-    cells, ways = candidates[0]
-    size = max(cells.odds.size / _USUAL_BOXES, 1)
-    clear = _CLEAR_BORDERS * size**0.5
-    if ways[0].clarity > clear or (first and size < 2):
-        yield _sloping(cells, ways[0], pilot, bowed=False)
-    if curved and first and size < 2:
-        bowed = [(each, unbowed(each.odds)) for each, _ in candidates[:2]]
-        for each, way in sorted(bowed, key=lambda each: -each[1].clarity):
-            if way.clarity > clear:
-                yield _sloping(
-                    each, replace(way, odds=way.odds * np.float32(_BOWED_TRUST)), pilot, bowed=True
-                )
-    if ways[1].clarity > clear:
+def _quick(candidate: Candidate, pilot: Map) -> Iterator[Hypothesis]:
+    """The best upright walk, fitted in ever more ways, and then all the walks as they were."""
+    cells, (way, _) = candidate
+    placings = chain(regular_walks(way.odds, pilot, False), upright_walks(way.odds, pilot))
+    walks = _ranked(cells, map(way.on_wall, placings), pilot)
+    yield from _fitted(walks[0], (bent, grown), pilot)
+    yield from walks
+
+
+def _slow(candidates: list[Candidate], pilot: Map, curved: bool) -> Iterator[Iterator[Hypothesis]]:
+    """Along an arc, up one slope, up one that changes as a vase's does, and then along the other borders."""
+    (cells, ways), *others = sorted(candidates, key=lambda each: -each.clarity)
+    if curved:
+        yield _round(cells, ways[0], pilot)
+    yield _sloping(cells, ways[0], pilot, bowed=False)
+    if not curved:
+        return
+    way = unbowed(cells.odds)
+    yield _sloping(cells, replace(way, odds=way.odds * np.float32(_BOWED_TRUST)), pilot, bowed=True)
+    if ways[1].clarity > _CLEAR_BORDERS:
         yield _sloping(cells, ways[1], pilot, bowed=False)
+    for other in others[:1]:
+        yield _sloping(other.cells, other.ways[0], pilot, bowed=False)
+
+
+def _round(cells: WallCells, way: Upright, pilot: Map) -> Iterator[Hypothesis]:
+    """The best arcs as they are, and then the best one fitted."""
+    yield from (walks := _ranked(cells, map(way.on_wall, arc_walks(way.odds, pilot)), pilot))
+    yield from _fitted(walks[0], (bent, bent), pilot)
 
 
 def _sloping(cells: WallCells, way: Upright, pilot: Map, bowed: bool) -> Iterator[Hypothesis]:
     """The best walk up a slope, fitted in turn with its filter, and then all the walks as they were."""
-    placings = map(way.on_wall, regular_walks(way.odds, pilot, sloping=True, bowed=bowed))
-    walks = sorted((_hypothesis(cells, each, pilot) for each in placings), key=lambda each: -each.score)
-    score, placing = walks[0].score, walks[0].placing
-    if score > _FOLLOWED_BITS:
-        for fitted in (bent, spread, grown, spread) if score > _SURE_BITS else (bent, spread):
-            placing = fitted(placing, cells.odds, pilot)
-            cells = taught(cells, placing.colours, pilot * placing.sign)
-            yield _hypothesis(cells, placing, pilot, score)
+    walks = _ranked(cells, map(way.on_wall, regular_walks(way.odds, pilot, sloping=True, bowed=bowed)), pilot)
+    more = (grown, spread) if walks[0].score > _SURE_BITS else ()
+    yield from _fitted(walks[0], (bent, spread, *more), pilot)
     yield from walks
 
 
-def _among_stubs(cells: WallCells, way: Upright, pilot: Map) -> Iterator[Hypothesis]:
+def _among_stubs(candidate: Candidate, pilot: Map) -> Iterator[Hypothesis]:
     """The mean of rival walks about the likeliest straight line, and then the best line as it was."""
+    cells, (way, _) = candidate
     lines = list(straight_walks(way.odds * np.float32(_RIBBED_TRUST), pilot))
     plain = [_hypothesis(cells, way.on_wall(line), pilot) for line in lines]
-    if cells.odds.size > 3 * _USUAL_BOXES:  # so large a wall needs no more, and a wrong scale would take long
-        yield max(plain, key=lambda each: each.score)
-        return
     stepping = [way.on_wall(next(walks_over_stubs(line, way.odds, pilot))) for line in lines]
     fits = [each.fit(cells.odds, pilot) + line.score / 2 for each, line in zip(stepping, plain, strict=True)]
     best = int(np.argmax(fits))
@@ -146,72 +147,20 @@ def _among_stubs(cells: WallCells, way: Upright, pilot: Map) -> Iterator[Hypothe
     yield max(plain, key=lambda each: each.score)
 
 
-def doubtful_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
-    """For a wall too small to read, whose clearest beat may be a chance one: those from other beats."""
-    pilot = pilot.astype(np.float32).reshape(COLOURS)
-    for patch in islice(find_patches(thing), 1):
-        strips = straighten(patch, Surface.SMOOTH)
-        found = [
-            (cells, next(upright(cells.odds)))
-            for ruler in find_rulers(strips)[:_MOST_RULERS]
-            for planes in find_planes(strips, ruler)
-            if strips.grey.shape[1] < _SMALL_PLANES * planes.period_px
-            for cells in wall_cells(strips, planes)
-            if cells.odds.size < _SMALL_BOXES
-        ]
-        for cells, way in sorted(found, key=lambda each: -each[1].clarity)[:_MOST_DOUBTFUL]:
-            if way.clarity > _MIN_BORDERS:
-                yield from _followed(cells, _quick_walks(way, pilot), pilot)
+def _ranked(cells: WallCells, placings: Iterable[Placing], pilot: Map) -> list[Hypothesis]:
+    return sorted((_hypothesis(cells, each, pilot) for each in placings), key=lambda each: -each.score)
 
 
-def _candidates(strips: Strips) -> list[tuple[WallCells, list[Upright]]]:
-    """Each way to cut the wall into planes that shows borders between cells, the clearest first."""
-    ruler = next(iter(find_rulers(strips)), None)
-    if ruler is None or ruler.clarity < _MIN_RULER:
-        return []
-    found = [
-        (cells, list(upright(cells.odds)))
-        for planes in find_planes(strips, ruler)
-        for cells in wall_cells(strips, planes)
-    ]
-    clear = (each for each in found if each[1][0].clarity > _MIN_BORDERS and not _is_regular(*each))
-    return sorted(clear, key=lambda each: -each[1][0].clarity)
-
-
-def _is_regular(cells: WallCells, ways: list[Upright]) -> bool:
-    """Whether a few profiles make up the face, as of a grille or of rows of beads. A tag is random."""
-    if ways[0].clarity < _STARK_BORDERS:
-        return False
-    powers = np.linalg.eigvalsh(cells.odds.T @ cells.odds)
-    return bool(powers[-2:].sum() > _REGULAR_SHARE * powers.sum())
-
-
-def _quick_walks(way: Upright, pilot: Map) -> Iterator[Placing]:
-    return map(way.on_wall, chain(regular_walks(way.odds, pilot, False), upright_walks(way.odds, pilot)))
+def _fitted(walk: Hypothesis, fittings: Iterable[Fitting], pilot: Map) -> Iterator[Hypothesis]:
+    """After each fitting of a promising walk, with the filter that it teaches."""
+    cells, placing = walk.cells, walk.placing
+    for fitting in fittings if walk.score > _FOLLOWED_BITS else ():
+        placing = fitting(placing, cells.odds, pilot)
+        cells = taught(cells, placing.colours, pilot * placing.sign)
+        yield _hypothesis(cells, placing, pilot, walk.score)
 
 
 def _hypothesis(cells: WallCells, placing: Placing, pilot: Map, score: float | None = None) -> Hypothesis:
     soft = placing.fold(cells.odds)
     bits = evidence_bits(soft, pilot)
     return Hypothesis(soft, bits - placing.choice_bits if score is None else score, bits, cells, placing)
-
-
-def _followed(cells: WallCells, placings: Iterable[Placing], pilot: Map) -> Iterator[Hypothesis]:
-    """The best walk, fitted in ever more ways, and then all the walks as they were."""
-    walks = sorted((_hypothesis(cells, each, pilot) for each in placings), key=lambda each: -each.score)
-    score, placing = walks[0].score, walks[0].placing
-    if score > _FOLLOWED_BITS:
-        placing = bent(placing, cells.odds, pilot)
-        better = taught(cells, placing.colours, pilot * placing.sign)
-        yield _hypothesis(better, placing, pilot, score)
-        placing = grown(placing, better.odds, pilot)
-        better = taught(better, placing.colours, pilot * placing.sign)
-        yield _hypothesis(better, placing, pilot, score)
-        again = _quick_walks(next(upright(better.odds)), pilot)
-        placing = bent(
-            max((_hypothesis(better, each, pilot) for each in again), key=lambda each: each.score).placing,
-            better.odds,
-            pilot,
-        )
-        yield _hypothesis(taught(better, placing.colours, pilot * placing.sign), placing, pilot, score)
-    yield from walks

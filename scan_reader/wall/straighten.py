@@ -16,8 +16,9 @@ from scan_reader.wall.patches import Map, Patch
 from scan_reader.wall.pencils import pencil
 
 STRIP_PX = 4
-_LAGS = (1, 1, 2, 4, 8, 16, 32)
-"""Strips ever further apart are compared, so that no match slips by a layer."""
+_STEPS = (*((lag, 1e-2) for lag in (1, 1, 2, 4, 8, 16)), *((lag, 1e-4) for lag in (4, 8, 16, 32)))
+"""Strips ever further apart are compared, so that no match slips by a layer. The slide is stiff at first,
+so that the piece's broken edge does not bend it."""
 _POWERS = ((1, 0), (1, 1), (2, 0), (3, 0), (4, 0), (5, 0), (2, 1), (3, 1), (1, 2), (2, 2))
 """Of x and y in the slide. The first two are perspective, and the rest a wall that curves both ways."""
 _BLOCK = (4, 32)
@@ -25,7 +26,6 @@ _BLOCK = (4, 32)
 _SHADING_PX = 16
 _FINEST = 0.23
 """Cycles a pixel. Finer detail is mostly noise."""
-_STIFFNESS = 1e-4
 _SLOPES = ((0.2, 2), (0.04, 4))
 """A flat wall's layers are sought twice: up to this slope, in groups of so many strips."""
 _RIB_SLOPE = 0.25
@@ -78,9 +78,9 @@ def straighten(patch: Patch, surface: Surface) -> Strips:
     for slope, group in _SLOPES if ribbed else ():
         detail = _slid(waves, _rows(weights, x, y)).real
         weights[:2] += pencil(detail, round(slope * count * STRIP_PX / 2), group)
-    for lag in _LAGS[-1:] if ribbed else _LAGS:
+    for lag, stiffness in _STEPS[-1:] if ribbed else _STEPS:
         if lag < count / 3:
-            weights += _correction(_slid(waves, _rows(weights, x, y)), lag, x, y)
+            weights += _correction(_slid(waves, _rows(weights, x, y)), lag, stiffness, x, y)
     if ribbed:
         shifts = _tracked(_slid(waves, _rows(weights, x, y)).real, surface is Surface.STEPPED)[:, None]
     rows = _rows(weights, x, y) + shifts
@@ -149,7 +149,7 @@ def _waves(grey: Map, inside: Map) -> NDArray[np.complex64]:
     return waves * (inside / (power + 0.05 * power.mean() + 1e-20))
 
 
-def _correction(waves: NDArray[np.complex64], lag: int, x: Map, y: Map) -> Map:
+def _correction(waves: NDArray[np.complex64], lag: int, stiffness: float, x: Map, y: Map) -> Map:
     """The change of the weights that best brings strips `lag` apart into phase."""
     sums, turning = _compared(waves, lag, *_BLOCK)
     cross, power = sums[..., 0], sums[..., 1].real
@@ -168,10 +168,10 @@ def _correction(waves: NDArray[np.complex64], lag: int, x: Map, y: Map) -> Map:
         scale = np.average(np.abs(miss), weights=trust + 1e-20) + 1e-6
         weighted = terms.T * (trust / (1 + (miss / scale) ** 2))
         normal = weighted @ terms
-        stiffness = np.diag(
-            _STIFFNESS * (trust.sum() * (2 * lag / len(x)) ** 2 + 1e-20) * (along + across - 0.9) ** 2
+        springs = np.diag(
+            stiffness * (trust.sum() * (2 * lag / len(x)) ** 2 + 1e-20) * (along + across - 0.9) ** 2
         )
-        change = np.linalg.solve(normal + stiffness, weighted @ slide)
+        change = np.linalg.solve(normal + springs, weighted @ slide)
     return change
 
 

@@ -4,6 +4,7 @@ import pytest
 import trimesh
 
 import fragmark
+from benchmarks.support.slicing import sliced
 from fragmark.coupon.design import PHONE
 
 
@@ -24,6 +25,17 @@ def test_one_photo_measures_every_band(cli, tmp_path, coupon, seed):
     assert facts["id"] == PHONE.tag_id.hex() and facts["bands"][facts["band"] - 1]["bits"] >= 0.3
     assert f"{bits[0.06]:.2f}" in summary.read_text(encoding="utf-8")
     assert "kitchen" not in summary.read_text(encoding="utf-8")
+
+
+def test_the_coupon_reads_when_the_owner_slices_it(cli, need, tmp_path):
+    need("prusa-slicer")
+    model, tagged, photo = (tmp_path / name for name in ("coupon.stl", "coupon.gcode", "photo.jpg"))
+    assert cli("coupon", "--phone", "-o", model).code == 0
+    assert cli("coupon", "--phone", sliced(model, infill=0), "-o", tagged).code == 0
+    fragmark.simulate(tagged, photo, kind="wall", seed=0)
+    facts = cli("coupon", "--phone", "--scan", photo, "-o", tmp_path / "summary.txt", "--json").facts
+    bits = {band["chip"]: band["bits"] for band in facts["bands"]}
+    assert facts["id"] == PHONE.tag_id.hex() and bits[0] < 0.08 and bits[0.16] > 0.5
 
 
 def test_the_summary_never_replaces_the_coupon(cli, tmp_path, coupon):

@@ -18,9 +18,12 @@ from print_sim.wall import Phone, Wall, photograph_wall
 from scan_reader.image.objects import PictureObject
 from scan_reader.matching import evidence_bits
 from scan_reader.wall import wall_hypotheses
+from scan_reader.wall.candidates import Candidates
+from scan_reader.wall.heights import heights_of
 from scan_reader.wall.placing import Placing, bent
+from scan_reader.wall.rigid import arc_walks, straight_walks
+from scan_reader.wall.sheet import even_heights
 from scan_reader.wall.slope import regular_walks
-from scan_reader.wall.straight import straight_walks
 from scan_reader.wall.walk import upright_walks, walks_over_stubs
 
 ID = "00c0ffee12345678"
@@ -78,6 +81,12 @@ def test_the_releases_tag_reads_from_inside(need, tmp_path):
     assert fragmark.read(tmp_path / "inside.png").id == case.tag_id(0)
 
 
+@pytest.mark.parametrize("dropped", ["plain", "learned"])
+def test_the_network_and_the_formula_each_read_by_themselves(photo, monkeypatch, dropped):
+    monkeypatch.setattr(Candidates, dropped, lambda _: [])
+    assert fragmark.read(photo(1)).id == ID
+
+
 def test_an_untagged_wall_shows_nothing_and_the_advice_is_about_light(photo):
     finding = fragmark.read(photo(0, walls=None))
     assert finding.verdict == "nothing" and "across the layer lines" in finding.next_steps[0]
@@ -89,7 +98,7 @@ def test_a_tag_under_another_key_is_told_from_none(photo):
 
 
 def test_photos_that_are_too_small_alone_add_up(cli, photo):
-    photos = [photo(seed, 2.5) for seed in (0, 2)]
+    photos = [photo(seed, 2) for seed in (0, 2)]
     result = cli("read", "--one-piece", *photos, "--json")
     assert result.facts["id"] == ID and "summed" in " ".join(result.facts["scans"][0]["notes"])
 
@@ -122,6 +131,22 @@ def data_bits(placing, odds):
 def test_the_walk_follows_any_direction_and_curve(heading, turn):
     odds = wall_odds(heading, turn)
     assert max(data_bits(each, odds) for each in upright_walks(odds, PILOT)) > 180
+
+
+@pytest.mark.parametrize(("heading", "view"), [(0.4, 0.2), (1.5, -0.1), (-2.6, 0)])
+def test_an_arc_follows_a_round_wall_whose_ends_turn_from_the_lens(heading, view):
+    angles = heading + np.arcsin(view + np.linspace(-0.65, 0.65, 110))[:, None] + np.zeros(30)
+    colours = Placing(40.2 + 11 * np.sin(angles), 7.7 - 11 * np.cos(angles), 1, 1, 0).colours
+    odds = (0.4 * WORD[colours] + 0.8 * np.random.default_rng(0).normal(size=angles.shape)).astype(np.float32)
+    assert np.mean(next(arc_walks(odds, PILOT)).colours == colours) > 0.8
+
+
+def test_planes_are_followed_through_noise_and_several_turns():
+    along, up = np.meshgrid(np.linspace(-1, 1, 120), np.linspace(-1, 1, 160), indexing="ij")
+    ahead = 0.6 * along**2 + 0.4 * along * up + up
+    waves = np.exp(2j * np.pi * ahead) + np.random.default_rng(0).normal(0, 2, (*up.shape, 2)) @ (1, 1j)
+    miss = heights_of(waves) - even_heights(160) - ahead
+    assert np.percentile(np.abs(miss - np.rint(np.median(miss))), 95) < 0.12
 
 
 def test_the_walk_follows_a_slope():
