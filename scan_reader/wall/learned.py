@@ -43,9 +43,8 @@ def _waves(sheet: Sheet) -> Waves:
     sites = wall_sites(sheet)
     waves: Waves = np.zeros(sites.used.shape, np.complex64)
     for first in range(SITES):
-        sure = np.tanh(_odds(replace(sites, first=first)) / 2) ** 2 * np.resize(
-            np.roll(SHARES, -first), waves.shape[1]
-        )
+        shares = SHARES[(np.arange(sites.used.shape[1]) + first) % SITES]
+        sure = np.tanh(_odds(replace(sites, first=first)) / 2) ** 2 * shares
         waves += ndimage.uniform_filter1d(sure, SITES, 1) * np.exp(2j * np.pi * first / SITES)
     return waves
 
