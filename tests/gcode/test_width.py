@@ -119,6 +119,16 @@ def test_state_is_restored_wherever_a_block_ends(g, monkeypatch):
     g.round_trip(g.box(absolute=True))
 
 
+@pytest.mark.parametrize(("jerk", "widest"), [(b"10", 1.28), (b"0.2", 1.2)])
+def test_infill_loses_its_boost_where_the_extruder_would_need_half_a_cell_for_it(g, jerk, widest):
+    original = g.box().replace(b"G28\n", b"G28\nM205 E%b\n" % jerk).replace(b"F2400", b"F4800")
+    old, new = (g.moves(each) for each in (original, g.round_trip(original)))
+    most = [
+        per_mm(each)[each.printing & (each.feature == Feature.SPARSE_INFILL)].max() for each in (old, new)
+    ]
+    assert most[1] / most[0] == pytest.approx(widest, abs=0.02)
+
+
 def test_a_vase_needs_all_walls(g):
     for original in (g.vase(), g.bare(g.vase())):
         with pytest.raises(TooSmallError, match=r"a vase .* --walls all"):

@@ -24,6 +24,13 @@ FAINT = 0.375
 _MAX_BETWEEN = 3  # segments; more would blur a cell's border over half the cell
 _SPEED_KEPT = 0.9  # of the feed rate, at a step in extrusion
 _USUAL_NOZZLE_MM = 0.4
+_LONGEST_BOOSTED_MM = 1.0
+"""Infill whose stretches would have to be longer gets no boost: it would carry its bit into the next cell."""
+
+
+def _steps(chip: Floats, stages: Floats) -> Floats:
+    """Of the largest change, from one chip to its opposite. A stretch needs space for them."""
+    return np.clip(np.ceil(2 * chip * stages), 1, _MAX_BETWEEN + 1)
 
 
 def _merged(begin: Floats, finish: Floats, gain: Floats, flow: Floats, changes: Mask) -> tuple[Index, Index]:
@@ -179,10 +186,11 @@ class Modulator:
     def modulate(self, block: Block) -> Modulation:
         """Cuts the carrying moves into stretches of one cell, and makes segments of those that change."""
         moves = block.moves
-        chip, tone = self._strength(moves)
-        shortest_mm, stages = self._shortest_mm(moves, chip + tone), self._stages(block)
-        # A stretch needs space for the steps of the largest change, from one chip to its opposite.
-        steps = np.clip(np.ceil(2 * chip * stages), 1, _MAX_BETWEEN + 1)
+        (chip, tone), stages = self._strength(moves), self._stages(block)
+        shortest_mm, steps = self._shortest_mm(moves, chip + tone), _steps(chip, stages)
+        if (coarse := shortest_mm * steps > _LONGEST_BOOSTED_MM).any():
+            np.minimum(chip, self.width.chip, out=chip, where=coarse)
+            shortest_mm, steps = self._shortest_mm(moves, chip + tone), _steps(chip, stages)
         move, begin, finish = stretches(moves, self._rows(block, chip + tone), shortest_mm * steps)
 
         label = moves.label.take(move) if self.per_object else np.full(move.size, -1, dtype=np.int32)
