@@ -62,12 +62,12 @@ def plain_cells(sheet: Sheet) -> Iterator[WallCells]:
     middle = int(np.bincount(np.arange(len(power)) % SAMPLES, power).argmax())
     for first in (middle - SAMPLES // 2, middle):
         raised = sheet.raised(first)
-        weight = raised.picture.weight[_MIDDLES]
+        weight = raised.samples.weight[_MIDDLES]
         yield from cells_on(raised, _odds(_waves(raised)[_MIDDLES], weight), weight)
 
 
 def _waves(sheet: Sheet) -> Map:
-    return ndimage.correlate1d(sheet.picture.plain * sheet.picture.weight, _WAVE, mode="constant")
+    return ndimage.correlate1d(sheet.samples.plain * sheet.samples.weight, _WAVE, mode="constant")
 
 
 def cells_on(sheet: Sheet, odds: Map, weight: Map, learned: bool = False) -> Iterator[WallCells]:
@@ -76,7 +76,7 @@ def cells_on(sheet: Sheet, odds: Map, weight: Map, learned: bool = False) -> Ite
     across, up = box = bounding_box(around >= 0.5 * around.max())
     if weight.max() <= 0.5 or np.less(odds[box].shape, FEWEST).any():
         return
-    plain = np.pad(sheet.picture.plain * sheet.picture.weight, ((0, 0), (SAMPLES, SAMPLES)))
+    plain = np.pad(sheet.samples.plain * sheet.samples.weight, ((0, 0), (SAMPLES, SAMPLES)))
     samples = sliding_window_view(plain, len(_UP), axis=1)[_MIDDLES][box]
     strips, planes = np.ogrid[across.start : across.stop + 1, up.start : up.stop + 1]
     corners = sheet.to_photo(strips, SAMPLES * planes)

@@ -23,7 +23,7 @@ SITES = 4
 SITE_SAMPLES = SAMPLES // SITES
 ROW_STRIPS = 301
 """A layer's own offset is taken as even over 80 mm. A shorter mean would hold more of the tag."""
-MIDDLES = np.s_[:, SITE_SAMPLES // 2 :: SITE_SAMPLES]
+AT_SITES = np.s_[:, SITE_SAMPLES // 2 :: SITE_SAMPLES]
 """The sample at each site."""
 
 
@@ -52,7 +52,7 @@ class Sheet:
     def of(cls, source: Strips, planes: Planes) -> "Sheet":
         """With its rows along the planes. Where a plane begins is yet to be found."""
         even = cls.even(source, planes.period_px)
-        return even.levelled(even.sampled(planes.phase)[MIDDLES], planes.period_px)
+        return even.levelled(even.sampled(planes.phase)[AT_SITES], planes.period_px)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,7 +89,7 @@ class Sheet:
 
     def sampled(self, values: Map) -> Map:
         """(strips, samples), from a map like `source.grey`."""
-        low, high = int(self.rows.min()), int(self.rows.max()) + 1
+        low, high = max(int(self.rows.min()), 0), int(self.rows.max()) + 1
         across = averaged(values[:, low:high].T, np.tile(self.edges, (values[:, low:high].shape[1], 1)))
         return averaged(np.ascontiguousarray(across.T), (self.rows - low).clip(0))
 
@@ -97,18 +97,17 @@ class Sheet:
         """(..., 2): the photo's column and row of places on the sheet. Sample n spans n to n + 1."""
         strips, samples = np.broadcast_arrays(strips, samples)
         rows = ndimage.map_coordinates(self.rows, [strips - 0.5, samples], order=1, mode="nearest")
-        return self.source.to_photo(
-            np.interp(strips, np.arange(len(self.edges)), self.edges) - 0.5, rows - 0.5
-        )
+        across = np.interp(strips, np.arange(len(self.edges)), self.edges)
+        return self.source.to_photo(across - 0.5, rows - 0.5)
 
     @cached_property
-    def picture(self) -> "Picture":
+    def samples(self) -> "Samples":
         grey, inside = self.sampled(self.source.grey), self.sampled(self.source.inside)
         detail, weight = evened(grey, inside, SAMPLES)
-        return Picture(grey, inside, detail, weight, without_layers(detail, weight, ROW_STRIPS))
+        return Samples(grey, inside, detail, weight, without_layers(detail, weight, ROW_STRIPS))
 
 
-class Picture(NamedTuple):
+class Samples(NamedTuple):
     """All (strips, samples). `detail` and `weight` are as `evened` gives them; `plain` lacks the layers."""
 
     grey: Map

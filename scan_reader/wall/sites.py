@@ -9,7 +9,7 @@ from scipy import ndimage
 from scan_reader.network import Table, neighbour_rows
 from scan_reader.wall.detail import without_layers
 from scan_reader.wall.patches import Map
-from scan_reader.wall.sheet import MIDDLES, SAMPLES, SITES, Sheet
+from scan_reader.wall.sheet import AT_SITES, SAMPLES, SITES, Sheet
 
 AROUND = np.array(
     [(-3, 0), (-1, 0), (0, -2), (0, -1), (0, 0), (0, 1), (0, 2), (1, 0), (3, 0), (0, -4), (0, 4)]
@@ -60,14 +60,14 @@ class WallSites:
 
 
 def wall_sites(sheet: Sheet) -> WallSites:
-    grey, inside, detail, weight, plain = sheet.picture
+    grey, inside, detail, weight, plain = sheet.samples
     curved = without_layers(detail, weight, _CURVED_ROW_STRIPS)
     usual = np.abs(ndimage.uniform_filter(grey, _SHADING)) + 1e-3 * np.abs(grey).mean() + 1e-20
     shade = grey / usual - 1
     contrast = ndimage.uniform_filter(np.abs(np.gradient(shade, axis=1)), (3, 2 * SAMPLES))
     fine = np.dstack([detail, plain, curved, np.arcsinh(8 * shade) / 2, *_liveliness(plain, weight)])
-    broad = np.dstack([weight[MIDDLES], np.log(np.abs(contrast[MIDDLES]) + 1e-3) / 2 + 2])
-    return WallSites(np.dstack([fine.reshape(*broad.shape[:2], -1), broad]), inside[MIDDLES] > 0.5)
+    broad = np.dstack([weight[AT_SITES], np.log(np.abs(contrast[AT_SITES]) + 1e-3) / 2 + 2])
+    return WallSites(np.dstack([fine.reshape(*broad.shape[:2], -1), broad]), inside[AT_SITES] > 0.5)
 
 
 def _liveliness(plain: Map, weight: Map) -> Map:

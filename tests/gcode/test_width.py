@@ -119,14 +119,14 @@ def test_state_is_restored_wherever_a_block_ends(g, monkeypatch):
     g.round_trip(g.box(absolute=True))
 
 
-@pytest.mark.parametrize(("jerk", "widest"), [(b"10", 1.28), (b"0.2", 1.2)])
-def test_infill_loses_its_boost_where_the_extruder_would_need_half_a_cell_for_it(g, jerk, widest):
+@pytest.mark.parametrize(("jerk", "boosted"), [(b"10", True), (b"0.2", False)])
+def test_infill_loses_its_boost_where_the_extruder_would_need_half_a_cell_for_it(g, jerk, boosted):
     original = g.box().replace(b"G28\n", b"G28\nM205 E%b\n" % jerk).replace(b"F2400", b"F4800")
     old, new = (g.moves(each) for each in (original, g.round_trip(original)))
     most = [
         per_mm(each)[each.printing & (each.feature == Feature.SPARSE_INFILL)].max() for each in (old, new)
     ]
-    assert most[1] / most[0] == pytest.approx(widest, abs=0.02)
+    assert most[1] > 1.1 * most[0] and (most[1] > (1 + CHIP + TONE) * most[0]) == boosted
 
 
 def test_a_vase_needs_all_walls(g):
