@@ -137,7 +137,7 @@ def fitted(shape: tuple[int, int, int, int], lessons: Iterator[tuple[AnySites, L
         )
         for each in optimisers
     ]
-    scores = []
+    scores, tenth = [], max(steps // 10, 1)
     for step, (sites, loss_of) in zip(
         tqdm(range(1, steps + 1), "fitting", disable=None), lessons, strict=False
     ):
@@ -148,7 +148,7 @@ def fitted(shape: tuple[int, int, int, int], lessons: Iterator[tuple[AnySites, L
         for each in (*optimisers, *schedules):
             each.step()
         scores.append(score)
-        if step % (steps // 10) == 0:
-            quartiles = np.percentile(scores[-(steps // 10) :], (25, 50, 75)).round()
+        if step % tenth == 0:
+            quartiles = np.percentile(scores[-tenth:], (25, 50, 75)).round()
             tqdm.write(f"step {step}: score by quartile {quartiles}")
     return network

@@ -128,7 +128,7 @@ def _walls_of(seed: int) -> Iterator[TrainingWall]:
 
 
 def walls_of(seed: int) -> list[TrainingWall]:
-    """The photos of one random part, which are kept in the cache. Use seeds below 1000."""
+    """The photos of one random part, from a seed below 1000. Clear the cache after changing the simulator."""
     kept = CACHE / f"training-wall-{seed}.pickle.gz"
     if not kept.exists():
         kept.write_bytes(gzip.compress(pickle.dumps(list(_walls_of(seed))), 1))

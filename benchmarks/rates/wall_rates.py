@@ -1,6 +1,6 @@
 """How often a phone photo of a wall reads: real slicer output, a simulated photo file, a blind `read`.
 
-python -m benchmarks.rates.wall_rates [--table walls|small|limits|untagged|large] [--only WORD] [--pieces N]
+python -m benchmarks.rates.wall_rates [--table walls|harder|limits|untagged|large] [--only WORD] [--pieces N]
 python -m benchmarks.rates.wall_rates --pictures FILE...    real pictures, none of which may give an ID
 
 `limits` also draws docs/images/wall-limits.png.
@@ -32,9 +32,9 @@ SWEEPS = {
     },
     "pixels a mm": {
         n: USUAL if n == 20 else WallCase(effects={"pixels_per_mm": n, "scale_spread": 0})
-        for n in (8, 12, 20)
+        for n in (6, 8, 12, 20)
     },
-    "slope, ° (12 cm²)": {n: WallCase(area_cm2=12, slope_deg=n) for n in (15, 25, 35)},
+    "slope, ° (12 cm²)": {n: WallCase(area_cm2=12, slope_deg=n) for n in (15, 25, 35, 45)},
     "layer, mm": {n: WallCase(layer_mm=n) for n in (0.1, 0.15, 0.2, 0.3)},
 }
 TABLES = {
@@ -47,7 +47,8 @@ TABLES = {
         "inside, default tag, 12 cm²": INSIDE,
         "inside, neutral profile, 12 cm²": replace(INSIDE, profile="neutral"),
     },
-    "small": {
+    "harder": {
+        "inside, radius 20 mm, 12 cm²": replace(INSIDE, shape="round"),
         "faint, 4 cm², one photo": WallCase(area_cm2=4, walls="faint"),
         "faint, 4 cm², three photos": WallCase(area_cm2=4, walls="faint", shots=3),
     },
@@ -60,7 +61,7 @@ TABLES = {
     },
     "large": {"12 megapixels, 12 cm²": WallCase(area_cm2=12, effects={"megapixels": 12})},
 }
-PIECES = {"limits": 8, "untagged": 50, "small": 10, "large": 8}
+PIECES = {"limits": 8, "untagged": 50, "harder": 10, "large": 8}
 
 
 @cache

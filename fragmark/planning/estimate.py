@@ -37,7 +37,7 @@ _QUARTERS_MM = np.array([-0.75, -0.25, 0.25, 0.75])
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """bits : (cells,).  needed_g : (PLACES,) sorted; infinite where the whole object is not enough."""
+    """bits : (cells,).  needed_g : (PLACES,) sorted; infinite where the object has too few bits."""
 
     bits: NDArray[np.float64]
     needed_g: NDArray[np.float64]

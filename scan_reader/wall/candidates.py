@@ -21,9 +21,9 @@ _LARGEST = (240, 80)
 """Strips and planes, about 40 cm². More would cost time and add nothing."""
 _MIN_BORDERS = 9.0
 """How clear the borders between cells must be. Untagged walls give 2 to 9."""
-_STARK_BORDERS, _REGULAR_SHARES = 30.0, (0.8, 0.58)
+_STARK_BORDERS, _MANY_STRIPS, _REGULAR_SHARES = 30.0, 60, (0.8, 0.58)
 """Two profiles give under half of a tag's power, even on 4 cm². Real rows of beads give 0.6 to 1.
-The first share is for faint borders, and the second for stark ones."""
+The second share is for stark borders between many columns."""
 _MIN_GLANCE, _CLEAR_GLANCE = 20.0, 75.0
 """In cells. After a clear one no borders need show, as on a vase they hardly do."""
 _MOST_SCALES, _SAME_SCALE = 3, 0.06
@@ -114,4 +114,5 @@ def _clear(found: Iterable[WallCells], least: float) -> list[Candidate]:
 def _is_regular(candidate: Candidate) -> bool:
     """Whether a few profiles make up the face, as of a grille or of rows of beads. A tag is random."""
     powers = np.linalg.eigvalsh(candidate.cells.odds.T @ candidate.cells.odds)
-    return bool(powers[-2:].sum() > _REGULAR_SHARES[candidate.clarity > _STARK_BORDERS] * powers.sum())
+    stark = candidate.clarity > _STARK_BORDERS and len(candidate.cells.odds) > _MANY_STRIPS
+    return bool(powers[-2:].sum() > _REGULAR_SHARES[stark] * powers.sum())

@@ -3,13 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, ndimage, sparse
 
 from scan_reader.wall.patches import Map
+from scan_reader.wall.ruler import Waves
 from scan_reader.wall.sheet import SITES, even_heights
-
-Waves = NDArray[np.complexfloating]
 
 _BLOCK = (8, 2 * SITES)
 """Strips and sites that give one measurement."""

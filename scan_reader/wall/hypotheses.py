@@ -13,7 +13,7 @@ from scan_reader.wall.candidates import Candidate, Candidates
 from scan_reader.wall.cells import WallCells, taught
 from scan_reader.wall.columns import Upright, unbowed
 from scan_reader.wall.patches import Map, find_patches
-from scan_reader.wall.placing import Placing, bent, grown, spread
+from scan_reader.wall.placing import Placing, bent, fit_nats, grown, spread
 from scan_reader.wall.rigid import arc_walks, straight_walks
 from scan_reader.wall.slope import regular_walks
 from scan_reader.wall.straighten import Surface, straighten
@@ -24,7 +24,7 @@ Fitting = Callable[[Placing, Map, Map], Placing]
 _MOST_PATCHES = 3
 _CLEAR_BORDERS = 12.0
 """How clear the second kind of border between cells must be for a slow walk along it."""
-_MOST_WALKED, _MOST_SLOW = 18, 7
+_MOST_WALKED, _MOST_SLOW = 18, 10
 _RIBBED_TRUST = 0.5
 """Among stubs the odds are too sure, and a walk that believed them would chase the noise."""
 _STUBBED_BITS = 30.0
@@ -77,8 +77,11 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
                 tried.append(candidate)
                 yield from _quick(candidate, pilot) if smooth else _among_stubs(candidate, pilot)
             walked += len(tried)
-            if tried and surface is not Surface.STEPPED:
-                for each in islice(_slow(tried[len(plain) :] or plain, pilot, smooth), _MOST_SLOW - slow):
+            if surface is not Surface.STEPPED:
+                walks = chain(
+                    _slow(tried[len(plain) :], pilot, smooth), islice(_slow(plain, pilot, smooth), 2)
+                )
+                for each in islice(walks, _MOST_SLOW - slow):
                     slow += 1
                     yield from each
             if walked == _MOST_WALKED:
@@ -96,6 +99,8 @@ def _quick(candidate: Candidate, pilot: Map) -> Iterator[Hypothesis]:
 
 def _slow(candidates: list[Candidate], pilot: Map, curved: bool) -> Iterator[Iterator[Hypothesis]]:
     """Along an arc, up one slope, up one that changes as a vase's does, and then along the other borders."""
+    if not candidates:
+        return
     (cells, ways), *others = sorted(candidates, key=lambda each: -each.clarity)
     if curved:
         yield _round(cells, ways[0], pilot)
@@ -111,9 +116,9 @@ def _slow(candidates: list[Candidate], pilot: Map, curved: bool) -> Iterator[Ite
 
 
 def _round(cells: WallCells, way: Upright, pilot: Map) -> Iterator[Hypothesis]:
-    """The best arcs as they are, and then the best one fitted."""
-    yield from (walks := _ranked(cells, map(way.on_wall, arc_walks(way.odds, pilot)), pilot))
-    yield from _fitted(walks[0], (bent, bent), pilot)
+    """The best arc as it is and fitted, and then its rivals."""
+    best, *rivals = _ranked(cells, map(way.on_wall, arc_walks(way.odds, pilot)), pilot)
+    yield from chain([best], _fitted(best, (bent, bent), pilot), rivals)
 
 
 def _sloping(cells: WallCells, way: Upright, pilot: Map, bowed: bool) -> Iterator[Hypothesis]:
@@ -130,7 +135,10 @@ def _among_stubs(candidate: Candidate, pilot: Map) -> Iterator[Hypothesis]:
     lines = list(straight_walks(way.odds * np.float32(_RIBBED_TRUST), pilot))
     plain = [_hypothesis(cells, way.on_wall(line), pilot) for line in lines]
     stepping = [way.on_wall(next(walks_over_stubs(line, way.odds, pilot))) for line in lines]
-    fits = [each.fit(cells.odds, pilot) + line.score / 2 for each, line in zip(stepping, plain, strict=True)]
+    fits = [
+        fit_nats(each.fold(cells.odds), pilot) + line.score / 2
+        for each, line in zip(stepping, plain, strict=True)
+    ]
     best = int(np.argmax(fits))
     placing = stepping[best]
     if _hypothesis(cells, placing, pilot).pilot_bits > _STUBBED_BITS:

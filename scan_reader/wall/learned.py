@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from scan_reader.network import run_network
 from scan_reader.wall.cells import WallCells, cells_on
-from scan_reader.wall.heights import Waves, heights_of
+from scan_reader.wall.heights import heights_of
 from scan_reader.wall.patches import Map
+from scan_reader.wall.ruler import Waves
 from scan_reader.wall.sheet import SAMPLES, SITES, STRIPS_PER_CELL, Sheet, even_heights
 from scan_reader.wall.sites import WallSites, wall_sites
 

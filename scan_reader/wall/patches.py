@@ -88,7 +88,9 @@ def find_patches(thing: PictureObject) -> Iterator[Patch]:
         side = np.ptp(region.centres, axis=0).max() + region.tile_px
         coarsest = min(max(math.ceil(math.log2(side / _LONGEST_PX)), 0), len(levels) - 1)
         for level in range(coarsest, -1, -1):
-            yield _cut(levels[level], 1 << level, region, _LONGEST_PX if level == coarsest else _WINDOW_PX)
+            patch = _cut(levels[level], 1 << level, region, _LONGEST_PX if level == coarsest else _WINDOW_PX)
+            if min(patch.grey.shape) >= 2 * _TILE:
+                yield patch
 
 
 @cache

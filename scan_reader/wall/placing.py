@@ -46,10 +46,15 @@ class Placing:
         """(COLOURS,): the log odds of a one."""
         return self.sign * np.bincount(self.colours.ravel(), odds.ravel(), COLOURS).astype(float)
 
-    def fit(self, odds: Map, pilot: Map) -> float:
-        """In nats: how well the pilot agrees, and how whole the other cells look."""
-        half = self.fold(odds) / 2
-        return float(np.where(pilot == 0, np.logaddexp(half, -half) - np.log(2), pilot * half).sum())
+
+def fit_nats(soft: Map, pilot: Map) -> float:
+    """How well the pilot agrees with (COLOURS,) log odds, and how whole the other cells look."""
+    return float(np.where(pilot == 0, np.logaddexp(soft / 2, -soft / 2) - np.log(2), pilot * soft / 2).sum())
+
+
+def column_chips(pilot: Map, rise: int, planes: int) -> Map:
+    """(planes, COLOURS): the pilot up a column, by the colour of its first cell."""
+    return pilot[(np.arange(COLOURS) + rise * Z_STEP * np.arange(planes)[:, None]) % COLOURS]
 
 
 def bent(placing: Placing, odds: Map, pilot: Map) -> Placing:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage, signal
 
 from scan_reader.wall.detail import averaged, evened, shrunk, without_layers
 from scan_reader.wall.patches import Map
-from scan_reader.wall.ruler import Ruler
+from scan_reader.wall.ruler import ROW_BEATS, Ruler
 from scan_reader.wall.straighten import STRIP_PX, Strips
 
 _SAMPLES = 3
@@ -19,7 +19,6 @@ _SAMPLES = 3
 _LAGS = 8
 _HALF_PLANES = (0.18, 0.86)
 """In a beat, if that is a layer: layers from 0.07 to 0.34 mm."""
-_ROW_BEATS = 60
 _MIN_CLARITY = 3.5
 """Of a line, as the mean over lags of its power ÷ that of noise."""
 _KEPT = 2
@@ -58,7 +57,7 @@ def _lines(strips: Strips, ruler: Ruler) -> tuple[Map, Map]:
     levels = np.arange(beats.min(), beats.max(), 1 / _SAMPLES)
     rows = np.array([np.interp(levels, each, np.arange(len(each)) + 0.5) for each in beats])
     detail, weight = averaged(detail, rows), averaged(weight, rows)
-    detail = without_layers(detail, weight, _ROW_BEATS * ruler.beat_px / STRIP_PX / group) * weight
+    detail = without_layers(detail, weight, ROW_BEATS * ruler.beat_px / STRIP_PX / group) * weight
     detail = ndimage.uniform_filter1d(detail, 3, 0)
     size = fft.next_fast_len(8 * detail.shape[1], real=True)
     rates = fft.rfftfreq(size, 1 / _SAMPLES)

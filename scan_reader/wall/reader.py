@@ -14,9 +14,9 @@ from codec.mosaic import COLOURS, Mosaic
 from scan_reader.image.objects import PictureObject
 from scan_reader.matching import PRESENT_BITS, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
-from scan_reader.wall.columns import log_cosh
 from scan_reader.wall.hypotheses import Hypothesis, wall_hypotheses
 from scan_reader.wall.patches import Map
+from scan_reader.wall.placing import fit_nats
 
 _MOST_GUESSES = 36
 _LISTED, _LIST = 2, 300
@@ -67,7 +67,8 @@ class WallReader:
         self._seen.append(_Seen(picture, thing, found[:_KEPT]))
         if found[0].score < PRESENT_BITS:
             return None
-        reading = Reading(Verdict.UNREADABLE, Carrier.WIDTH, Mosaic.name, self._sigma(found[0].soft))
+        unfitted = next(each for each in found if not each.fitted)  # fitting inflates the pilot's σ
+        reading = Reading(Verdict.UNREADABLE, Carrier.WIDTH, Mosaic.name, self._sigma(unfitted.soft))
         return replace(reading, grid=wall_grid(found[0], self._chips, thing))
 
     def summed(self, checker: Checker) -> tuple[int, Reading] | None:
@@ -84,7 +85,7 @@ class WallReader:
                 (soft + more.soft, first, count + 1)
                 for (soft, first, count), more in product(sums, other.hypotheses)
             ]
-            sums = sorted(sums, key=lambda each: -self._fit(each[0]))[: 2 * _KEPT]
+            sums = sorted(sums, key=lambda each: -fit_nats(each[0], self._chips))[: 2 * _KEPT]
         for limit, tried in ((1, len(sums)), (_LIST, _LISTED)):
             for soft, first, _ in [each for each in sums if each[2] > 1][:tried]:
                 reading = self._decode(soft, first, seen[0].thing, checker, limit)
@@ -98,10 +99,6 @@ class WallReader:
 
     def _sigma(self, soft: Map) -> float:
         return self._pilots[0].sigma(soft[:, None, None], 0)
-
-    def _fit(self, soft: Map) -> float:
-        """In nats. It is high where a sum's parts agree, with the pilot and with each other."""
-        return float(np.where(self._chips == 0, log_cosh(soft / 2), self._chips * soft / 2).sum())
 
     def _decode(
         self, soft: Map, shown: Hypothesis, thing: PictureObject, checker: Checker, limit: int

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from codec.mosaic import COLOURS
 from scan_reader.wall.columns import log_cosh
 from scan_reader.wall.patches import Map
-from scan_reader.wall.placing import X_STEP, Y_STEP, Z_STEP, Placing
+from scan_reader.wall.placing import X_STEP, Y_STEP, Placing, column_chips
 from scan_reader.wall.sheet import STRIPS_PER_CELL
 
 _ANGLES = np.radians(np.linspace(0, 45, 28))
@@ -79,7 +79,7 @@ def _walks(
     cells = np.floor(lines).astype(np.intp)
     found: list[list[tuple]] = [[] for _ in stubs]
     for rise in (1, -1):
-        chips = pilot[(np.arange(COLOURS) + rise * Z_STEP * np.arange(planes)[:, None]) % COLOURS]
+        chips = column_chips(pilot, rise, planes)
         known = (whole.reshape(-1, planes) @ np.abs(chips)).reshape(strips, _WIDEST, COLOURS)
         for rivals, stub_nats in zip(found, stubs, strict=True):
             scores, colours = _matched(cells, _STEPS, sums @ chips, known, blind, stub_nats)

@@ -23,7 +23,7 @@ _DETAIL_PX = 10
 _FEWEST_BEATS = 24
 _MOST_CHIRP = 0.2
 """The share by which perspective and slope may crowd the beats at a wall's ends."""
-_ROW_BEATS = 60
+ROW_BEATS = 60
 """A layer's own offset is taken as even over this many beats along it."""
 _DRIFT_POWERS = (
     (0, 0),
@@ -77,7 +77,7 @@ def _squared(detail: Map, weight: Map, beat_px: float) -> Waves:
     """(groups of strips, two samples a beat): the square of the wave that is slower than the beat."""
     group = max(round(1.5 * beat_px / STRIP_PX), 1)
     detail, weight = shrunk(detail, group, 1), shrunk(weight, group, 1)
-    detail = without_layers(detail, weight, _ROW_BEATS * beat_px / STRIP_PX / group) * weight
+    detail = without_layers(detail, weight, ROW_BEATS * beat_px / STRIP_PX / group) * weight
     detail[1:] += detail[:-1].copy()
     size = fft.next_fast_len(round(2 * detail.shape[1] / beat_px))
     spectrum = fft.rfft(detail)[:, : size // 2]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from codec.mosaic import COLOURS
 from scan_reader.wall.columns import log_cosh
 from scan_reader.wall.patches import Map
-from scan_reader.wall.placing import X_STEP, Y_STEP, Z_STEP, Placing
+from scan_reader.wall.placing import X_STEP, Y_STEP, Placing, column_chips
 
 _WIDTH_ODDS = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 2.0, 2.0, 0.7, 0.4, 0.2, 0.1])
 """How usual a column is of 1, 2, … strips."""
@@ -34,7 +34,7 @@ def upright_walks(odds: Map, pilot: NDArray[np.float32]) -> Iterator[Placing]:
     blind = whole.sum(axis=2) + _WIDTH_NATS
     all_walks = _total(blind + np.log(2 * (1 + np.exp(_TURN_NATS))))
     for rise in (1, -1):
-        chips = _chips(pilot, rise, planes)
+        chips = column_chips(pilot, rise, planes)
         agreed, known = sums @ chips, whole.reshape(-1, planes) @ np.abs(chips)
         for sign in (1, -1):
             last, colours, turns = _best_walk(
@@ -58,7 +58,7 @@ def walks_over_stubs(line: Placing, odds: Map, pilot: Map) -> Iterator[Placing]:
             abs(i) + abs(j)
         )
     prior = np.cumsum(np.pad(nats, ((len(_WIDTH_NATS), 0), (0, 0))), axis=0)
-    chips = _chips(pilot, line.rise, planes)
+    chips = column_chips(pilot, line.rise, planes)
     sums, even = _columns(odds)
     rng, weights = np.random.default_rng(0), np.ones(planes, np.float32)
     while True:
@@ -77,11 +77,6 @@ def _columns(odds: Map) -> tuple[Map, Map]:
     sums = np.cumsum(np.pad(odds / 2, ((len(_WIDTH_NATS), 0), (0, 0))), axis=0, dtype=np.float32)
     ends = np.arange(len(odds))[:, None] + len(_WIDTH_NATS)
     return sums, log_cosh(sums[ends] - sums[ends - 1 - np.arange(len(_WIDTH_NATS))])
-
-
-def _chips(pilot: Map, rise: int, planes: int) -> Map:
-    """(planes, COLOURS): the pilot up a column, by the colour of its first cell."""
-    return pilot[(np.arange(COLOURS) + rise * Z_STEP * np.arange(planes)[:, None]) % COLOURS]
 
 
 def _places(last: NDArray[np.intp], colours: NDArray[np.intp], planes: int) -> tuple[Map, Map]:

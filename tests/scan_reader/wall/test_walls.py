@@ -20,6 +20,7 @@ from scan_reader.matching import evidence_bits
 from scan_reader.wall import wall_hypotheses
 from scan_reader.wall.candidates import Candidates
 from scan_reader.wall.heights import heights_of
+from scan_reader.wall.patches import find_patches
 from scan_reader.wall.placing import Placing, bent
 from scan_reader.wall.rigid import arc_walks, straight_walks
 from scan_reader.wall.sheet import even_heights
@@ -173,3 +174,9 @@ def test_a_wall_too_small_to_read_matches_its_id(photo):
     found = fragmark.compare(photo(1, area_cm2=2.5), ids=ID)
     assert (found.id, found.match.basis, found.pieces[0].carrier) == (ID, "comparison", "width")
     assert found.scans[0].id is None
+
+
+def test_a_long_thin_band_of_streaks_is_passed_over():
+    grey = np.random.default_rng(0).normal(100, 1, (800, 6400)).astype(np.float32)
+    grey[180:240] += 30 * np.random.default_rng(1).normal(size=(60, 1))
+    assert all(min(patch.grey.shape) >= 64 for patch in find_patches(PictureObject.whole(grey)))
