@@ -44,6 +44,9 @@ def _read_object(
 
     Their cells are placed in the whole picture. An object that is no tagged underside is tried as a wall.
     """
+    # A picture without a scale is a photo, and a clear wall in it reads sooner than hatch is ruled out.
+    if pictures.pixel_mm is None and (clear := job.walls.read_quickly(thing, checker)):
+        return [clear]
     faces = read_shards(
         thing, pictures.pixel_mm, job.codes[Carrier.ORIENTATION], checker, progress, job.notes
     )

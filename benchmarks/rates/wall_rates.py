@@ -24,10 +24,10 @@ FIRST_SEED = 7000
 INSIDE = WallCase(area_cm2=12, walls="inner", effects={"inside": True})
 USUAL = WallCase()
 SWEEPS = {
-    "lamp's height above the wall, °": {
+    "lamp's height, °": {
         n: USUAL if n == 30 else WallCase(effects={"light_elevation_deg": n}) for n in (10, 30, 60, 85)
     },
-    "lamp's turn towards the layer lines, °": {
+    "lamp's turn to the layers, °": {
         n: WallCase(effects={"light_bearing_deg": n, "light_aim_deg": 5}) if n else USUAL for n in (0, 60, 90)
     },
     "pixels a mm": {

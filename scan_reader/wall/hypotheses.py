@@ -88,6 +88,13 @@ def wall_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
                 return
 
 
+def first_hypotheses(thing: PictureObject, pilot: Map) -> Iterator[Hypothesis]:
+    """Only the cheapest of `wall_hypotheses`, which read most clear walls."""
+    for patch in islice(find_patches(thing), 1):
+        for candidate in Candidates(straighten(patch, Surface.SMOOTH)).plain()[:1]:
+            yield from _quick(candidate, pilot)
+
+
 def _quick(candidate: Candidate, pilot: Map) -> Iterator[Hypothesis]:
     """The best upright walk, fitted in ever more ways, and then all the walks as they were."""
     cells, (way, _) = candidate

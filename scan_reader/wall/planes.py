@@ -7,7 +7,7 @@ its detail varies repeats twice a plane, whatever the bits are. An untagged wall
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from scan_reader.wall.detail import averaged, evened, shrunk, without_layers
 from scan_reader.wall.patches import Map
@@ -38,7 +38,7 @@ class Planes:
 def find_planes(strips: Strips, ruler: Ruler) -> list[Planes]:
     """Those that are worth a try."""
     rates, clarity = _lines(strips, ruler)
-    peaks = signal.argrelmax(clarity, order=8)[0]
+    peaks = np.flatnonzero(clarity == ndimage.maximum_filter1d(clarity, 17))
     peaks = peaks[(rates[peaks] > _HALF_PLANES[0]) & (rates[peaks] < _HALF_PLANES[1])]
     found = sorted(((clarity[peak], rates[peak] / 2) for peak in peaks), reverse=True)[:_KEPT]
     others = [

@@ -14,7 +14,7 @@ from codec.mosaic import COLOURS, Mosaic
 from scan_reader.image.objects import PictureObject
 from scan_reader.matching import PRESENT_BITS, pilots
 from scan_reader.reading import CellGrid, Reading, Verdict
-from scan_reader.wall.hypotheses import Hypothesis, wall_hypotheses
+from scan_reader.wall.hypotheses import Hypothesis, first_hypotheses, wall_hypotheses
 from scan_reader.wall.patches import Map
 from scan_reader.wall.placing import fit_nats
 
@@ -42,6 +42,12 @@ class WallReader:
     def __init__(self, codes: Sequence[IdCode]) -> None:
         self._pilots = pilots([each for each in codes if isinstance(each.code, Mosaic)])
         self._seen: list[_Seen] = []
+
+    def read_quickly(self, thing: PictureObject, checker: Checker) -> Reading | None:
+        """A final reading, if the first look at a clear wall gives one."""
+        found = first_hypotheses(thing, self._chips) if self._pilots else ()
+        readings = (self._decode(each.soft, each, thing, checker, 1) for each in found if each.score > 0)
+        return next((each for each in readings if each.is_final), None)
 
     def read(self, picture: int, thing: PictureObject, checker: Checker) -> Reading | None:
         """None unless a tag shows. The reading's cells are placed in the whole picture."""
