@@ -25,6 +25,11 @@ class Width:
     room: float
     sparse_boost: float
 
+    @property
+    def sparse_chip(self) -> float:
+        """The chip in sparse infill, with its boost."""
+        return min(self.chip * self.sparse_boost, MAX_CHIP)
+
 
 @dataclass(frozen=True)
 class Printer:

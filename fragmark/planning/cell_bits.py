@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike, NDArray
 from codec.cells import CELL_MM
 from fragmark.planning.plastic import LEAN_SOLID_FLOW, TRACE_MM3, Kind, Plastic
 from profiles import Width
-from profiles.schema import MAX_CHIP
 from slicer_plugin.carriers.width.modulate import FAINT
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.json")
@@ -58,7 +57,7 @@ def describe(plastic: Plastic, width: Width, walls: str) -> Cells:
     boxed = volume[:, Kind.SPARSE_INFILL] * (total > _FULL * CELL_MM.prod())  # slicers call 100 % sparse too
     outer_chip = width.chip * {"inner": 0, "faint": FAINT, "all": 1}[walls]
     kinds = {
-        "sparse": (volume[:, Kind.SPARSE_INFILL] - boxed, min(width.chip * width.sparse_boost, MAX_CHIP)),
+        "sparse": (volume[:, Kind.SPARSE_INFILL] - boxed, width.sparse_chip),
         "solid": (volume[:, Kind.SOLID_INFILL] + boxed, width.chip),
         "inner": (volume[:, Kind.INNER_WALL], width.chip),
         "outer": (volume[:, Kind.OUTER_WALL], outer_chip),

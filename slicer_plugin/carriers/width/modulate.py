@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from codec.tile import Tile
 from profiles import Printer, Width
-from profiles.schema import MAX_CHIP
 from slicer_plugin.carriers.width.cutting import cells_at, planes, stretches
 from slicer_plugin.carriers.width.room import Room
 from slicer_plugin.carriers.width.selection import MIN_E, MIN_LENGTH_MM, SOLID, carrying
@@ -120,7 +119,7 @@ class Modulator:
     def _strength(self, moves: Moves) -> tuple[Floats, Floats]:
         """Each move's chip and tone."""
         chip, tone = np.full(len(Feature), self.width.chip), np.full(len(Feature), self.width.tone)
-        chip[Feature.SPARSE_INFILL] = min(self.width.chip * self.width.sparse_boost, MAX_CHIP)
+        chip[Feature.SPARSE_INFILL] = self.width.sparse_chip
         if self.walls == "faint":
             chip[Feature.OUTER_WALL] *= FAINT
             tone[Feature.OUTER_WALL] *= FAINT
